@@ -1,0 +1,51 @@
+using System.Buffers;
+using System.Diagnostics.CodeAnalysis;
+using System.Globalization;
+using System.Text;
+
+namespace Greylist.Net;
+
+/// <summary>A host or mail domain in lower-case ASCII, without a final dot.</summary>
+public sealed record DomainName
+{
+    private static readonly SearchValues<char> Allowed = SearchValues.Create("abcdefghijklmnopqrstuvwxyz0123456789-_.");
+
+    private DomainName(string value) => Value = value;
+
+    public string Value { get; }
+
+    public static DomainName Parse(string text) =>
+        TryParse(text, out var name) ? name : throw new FormatException($"{Text.Quote(text)} is not a domain name");
+
+    /// <summary>Takes any case, a final dot and international names. An IPv4 address is not a name.</summary>
+    public static bool TryParse(string text, [NotNullWhen(true)] out DomainName? name)
+    {
+        name = null;
+        var value = (text.EndsWith('.') ? text[..^1] : text).ToLowerInvariant();
+        try
+        {
+            if (!Ascii.IsValid(value))
+                value = new IdnMapping().GetAscii(value);
+        }
+        catch (ArgumentException)
+        {
+            return false;
+        }
+
+        var span = value.AsSpan();
+        if (span.Length > 253 || span.ContainsAnyExcept(Allowed) || !span[(span.LastIndexOf('.') + 1)..].ContainsAnyExceptInRange('0', '9'))
+            return false;
+        foreach (var label in span.Split('.'))
+        {
+            if (span[label].Length is 0 or > 63)
+                return false;
+        }
+        name = new DomainName(value);
+        return true;
+    }
+
+    /// <summary>Whether this is <paramref name="parent"/> or lies below it, at a label boundary.</summary>
+    public bool IsWithin(DomainName parent) => this == parent || Value.EndsWith("." + parent.Value, StringComparison.Ordinal);
+
+    public override string ToString() => Value;
+}
