@@ -1,0 +1,33 @@
+namespace Greylist.Spf;
+
+/// <summary>The daemon's live SPF check. It forgives what the walk forgives, and trusts no record that the width guard would cut.</summary>
+public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
+{
+    // Reserved addresses (RFC 1112 4, RFC 6666), from which no mail can come.
+    private static readonly Address NobodyV4 = Address.Parse("250.1.2.3");
+    private static readonly Address NobodyV6 = Address.Parse("100::1:2:3");
+
+    /// <summary>
+    /// Whether the sender's domain vouches for the client. The HELO name stands in for an empty sender. Bad input, a DNS failure
+    /// and cancellation all give false.
+    /// </summary>
+    public async Task<bool> PassesAsync(Address client, string sender, string helo, CancellationToken cancellation)
+    {
+        if (Sender.From(sender, helo) is not { } identity)
+            return false;
+        var lookups = new Lookups(dns, SpfRules.Live, cancellation);
+        if (await HostCheck.RunAsync(lookups, guard, client, identity) is not { Result: SpfResult.Pass })
+            return false;
+
+        // The total can be known only from the whole tree.
+        var walk = await DomainWalk.RunAsync(lookups, guard, identity.Domain, AddressSet.All);
+        if (walk.Has(NoteKind.Refused))
+            return false;
+
+        // A macro has no width to measure, but one that passes an impossible client passes everybody.
+        var nobody = client.Unmapped.IsV6 ? NobodyV6 : NobodyV4;
+        var passesAnyone = !guard.Allows(new Network(nobody, 0)) && !walk.Addresses.Contains(client.Unmapped)
+            && await HostCheck.RunAsync(lookups, guard, nobody, identity) is { Result: SpfResult.Pass };
+        return !passesAnyone && !lookups.IsSpent;
+    }
+}
