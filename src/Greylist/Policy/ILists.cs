@@ -1,0 +1,22 @@
+namespace Greylist.Policy;
+
+/// <summary>The operator's lists, as they are at this moment.</summary>
+internal interface ILists
+{
+    /// <summary>The nospamd file that lists the client, if any does.</summary>
+    string? AllowedBy(Address client);
+
+    IReadOnlyList<Blocklist> BlockedBy(Address client);
+
+    /// <summary>Where the domain list names this domain, if it does.</summary>
+    string? FindDomain(DomainName domain);
+
+    /// <summary>Where the recipient is exempted, if it is.</summary>
+    string? FindExemption(Mailbox recipient);
+
+    /// <summary>The allowed-domains file, if there is one and it does not cover the recipient.</summary>
+    string? ForbiddenBy(Mailbox recipient);
+}
+
+/// <param name="Message">What a listed client is told. <c>%A</c> stands for its address and <c>%%</c> for a percent sign.</param>
+internal sealed record Blocklist(string Name, string Message, AddressSet Addresses);

@@ -1,0 +1,31 @@
+namespace Greylist.Policy;
+
+internal sealed record PolicyOptions
+{
+    public required TimeSpan PassTime { get; init; }
+
+    public required TimeSpan GreyExpiry { get; init; }
+
+    public required TimeSpan WhiteExpiry { get; init; }
+
+    public required TimeSpan TrapExpiry { get; init; }
+
+    public required int PrefixV4 { get; init; }
+
+    public required int PrefixV6 { get; init; }
+
+    /// <summary>Without a backend nobody can be admitted: good clients are whitened and deferred, for the firewall to route.</summary>
+    public required bool HasBackend { get; init; }
+
+    public required bool AdmitWhenStoreFails { get; init; }
+
+    public required bool Observe { get; init; }
+
+    public required bool BlocklistOnly { get; init; }
+
+    public Network NetworkOf(Address client) => new(client, client.IsV6 ? PrefixV6 : PrefixV4);
+
+    /// <summary>The row that an attempt stores if it is the first.</summary>
+    public TripletRow RowFor(Attempt attempt, DateTimeOffset now) =>
+        new(new Triplet(NetworkOf(attempt.Client), attempt.Sender, attempt.Recipient), attempt.Client, attempt.Helo, now, now + GreyExpiry);
+}

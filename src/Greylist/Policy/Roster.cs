@@ -1,0 +1,151 @@
+using System.Collections.Concurrent;
+
+namespace Greylist.Policy;
+
+/// <summary>
+/// The store's entries, held in memory so that accepting a connection never waits. Any thread may use it.
+/// Changes that the store could not take are kept, and offered again by <see cref="FlushAsync"/>.
+/// </summary>
+internal sealed class Roster
+{
+    /// <summary>How many entries of each kind the daemon adds by itself. Past it, a client passes by its triplets alone.</summary>
+    public const int MostOfAKind = 1_000_000;
+
+    private const int FlushBatch = 2000;
+
+    private readonly IStore store;
+    private readonly TimeProvider time;
+    private readonly ConcurrentDictionary<string, Entry> entries = new();
+    private readonly Lock changing = new();
+    private readonly HashSet<string> unsaved = [];
+    private readonly int[] counts = new int[(int)EntryKind.Pause + 1];
+    private long version;
+
+    public Roster(IStore store, TimeProvider time)
+    {
+        (this.store, this.time) = (store, time);
+        store.EntriesChanged += Learn;
+        store.Emptied += () =>
+        {
+            lock (changing)
+                unsaved.UnionWith(entries.Keys);
+        };
+    }
+
+    /// <summary>This daemon made or renewed an entry.</summary>
+    public event Action<Entry>? Written;
+
+    /// <summary>Grows whenever an entry appears, changes its kind or goes.</summary>
+    public long Version => Interlocked.Read(ref version);
+
+    public async Task LoadAsync() => Learn(await store.ReadEntriesAsync());
+
+    public int Count(EntryKind kind) => counts[(int)kind];
+
+    public IEnumerable<Entry> All(EntryKind kind)
+    {
+        var now = time.Now();
+        return entries.Select(pair => pair.Value).Where(entry => entry.Kind == kind && entry.IsLive(now));
+    }
+
+    /// <summary>The client's white or trapped entry.</summary>
+    public Entry? Find(Address client) => Live(Entry.KeyOf(client));
+
+    public bool IsSpamtrap(Mailbox recipient) => Count(EntryKind.Spamtrap) > 0 && Live(Entry.KeyOf(EntryKind.Spamtrap, recipient.Key)) is not null;
+
+    /// <summary>A pause for this recipient, for its domain (<c>@example.org</c>), or for everyone.</summary>
+    public Entry? FindPause(Mailbox recipient) => Count(EntryKind.Pause) == 0
+        ? null
+        : Live(Entry.KeyOf(EntryKind.Pause, recipient.Key))
+            ?? Live(Entry.KeyOf(EntryKind.Pause, "@" + recipient.DomainKey))
+            ?? Live(Entry.KeyOf(EntryKind.Pause, ""));
+
+    /// <summary>Makes a new decision, in force at once, and stores it together with <paramref name="rows"/>.</summary>
+    public async Task DecideAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows)
+    {
+        if (Count(entry.Kind) >= MostOfAKind)
+            return;
+        entry = entry.After(entries.GetValueOrDefault(entry.Key));
+        Learn([entry]);
+        Written?.Invoke(entry);
+        await TrySaveAsync(new Changes { Entries = [entry], Triplets = rows });
+    }
+
+    /// <summary>Counts a pass and extends a white entry. The store hears of it at the next flush.</summary>
+    public void Renew(Entry entry, DateTimeOffset expires)
+    {
+        entry = entry with { Expires = expires > entry.Expires ? expires : entry.Expires, Passes = entry.Passes + 1 };
+        var key = entry.Key;
+        lock (changing)
+        {
+            Merge(key, entry);
+            unsaved.Add(key);
+        }
+        Written?.Invoke(entry);
+    }
+
+    public async Task FlushAsync()
+    {
+        Entry[] due;
+        lock (changing)
+        {
+            due = [.. unsaved.Select(entries.GetValueOrDefault).OfType<Entry>()];
+            unsaved.Clear();
+        }
+        foreach (var batch in due.Chunk(FlushBatch))
+            await TrySaveAsync(new Changes { Entries = batch });
+    }
+
+    public void DropExpired()
+    {
+        var now = time.Now();
+        foreach (var (key, entry) in entries.Where(pair => pair.Value.Expires <= now))
+        {
+            lock (changing)
+            {
+                if (entries.TryRemove(KeyValuePair.Create(key, entry)))
+                    Recount(entry, null);
+            }
+        }
+    }
+
+    private async Task TrySaveAsync(Changes changes)
+    {
+        try
+        {
+            await store.ApplyAsync(changes);
+        }
+        catch (StoreException)
+        {
+            lock (changing)
+                unsaved.UnionWith(changes.Entries.Select(entry => entry.Key));
+        }
+    }
+
+    private Entry? Live(string key) => entries.TryGetValue(key, out var entry) && entry.IsLive(time.Now()) ? entry : null;
+
+    private void Learn(IReadOnlyList<Entry> changed)
+    {
+        foreach (var entry in changed)
+        {
+            lock (changing)
+                Merge(entry.Key, entry);
+        }
+    }
+
+    private void Merge(string key, Entry entry)
+    {
+        var before = entries.GetValueOrDefault(key);
+        Recount(before, entries[key] = entry.Merge(before));
+    }
+
+    private void Recount(Entry? before, Entry? after)
+    {
+        if (before is { Deleted: false })
+            counts[(int)before.Kind]--;
+        if (after is { Deleted: false })
+            counts[(int)after.Kind]++;
+        if (before?.Decided != after?.Decided || before?.Deleted != after?.Deleted || before?.Kind != after?.Kind)
+            Interlocked.Increment(ref version);
+    }
+}
