@@ -1,0 +1,111 @@
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Smtp;
+using Greylist.Tls;
+
+namespace Greylist.Front;
+
+/// <summary>The wire to an unknown client: commands in and replies out, with the stutter, the deadlines and STARTTLS.</summary>
+internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? events) : IDisposable
+{
+    /// <summary>For a whole command line (RFC 5321 section 4.5.3.2.7), and for the client to take a reply.</summary>
+    public static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(5);
+
+    private readonly long stutterEnds = parts.Options.ByteDelay > TimeSpan.Zero ? parts.Loop.After(parts.Options.Stutter) : 0;
+
+    public Link Link { get; private set; } = link;
+
+    public LineBuffer Input { get; } = new();
+
+    public bool IsSecure { get; private set; }
+
+    /// <summary>Whether the client sent anything before the greeting had ended.</summary>
+    public bool SpokeEarly { get; private set; }
+
+    public async ValueTask<bool> GreetAsync(Reply greeting)
+    {
+        events?.Greeted(parts.Options.Hostname);
+        events?.ServerSaid(greeting);
+        var rest = await StutterAsync(greeting.Bytes);
+        var count = Link.TryRead(Input.Space().Span);
+        if (SpokeEarly = count > 0)
+            Input.Received(count);
+        return await WriteAsync(rest);
+    }
+
+    public async ValueTask<bool> SendAsync(Reply reply)
+    {
+        events?.ServerSaid(reply);
+        return await WriteAsync(await StutterAsync(reply.Bytes));
+    }
+
+    /// <summary>Null once the client has gone or the link is interrupted.</summary>
+    public async ValueTask<Command?> ReadCommandAsync()
+    {
+        Link.Allow(CommandLimit);
+        Command? command;
+        while ((command = Input.TakeCommand()) is null)
+        {
+            var count = await Link.ReadAsync(Input.Space());
+            if (count <= 0)
+                return null;
+            Input.Received(count);
+        }
+        Link.AllowAnyTime();
+        events?.ClientSaid(command.Value.Shown);
+        return Link.Interruption == Interruption.None ? command : null;
+    }
+
+    /// <summary>The handshake, after our 220.</summary>
+    public async Task<bool> SecureAsync(ITlsServer tls, Address client)
+    {
+        // Plain text that came behind STARTTLS could be anyone's, and must never run as if it had come inside TLS.
+        Input.Dispose();
+        if (Link.IsClosed || Link.Interruption != Interruption.None)
+            return false;
+        var secured = SocketLink.From(parts.Loop, Link);
+        (Link = secured).Allow(tls.HandshakeLimit);
+        TlsSession? session = null;
+        IsSecure = await secured.SecureAsync(async (plain, cancel) => (session = await tls.AcceptAsync(plain, client, cancel))?.Stream);
+        if (IsSecure)
+            events?.Secured(session!.Summary);
+        else
+            secured.Dispose();
+        return IsSecure;
+    }
+
+    /// <summary>Closes after a last reply, in a way that lets the client read it.</summary>
+    public async ValueTask PartAsync(Reply last)
+    {
+        if (IsSecure && Link is SocketLink secured)
+            await secured.EndOutputAsync();
+        else if (last != Replies.Bye)
+            Link.DiscardInput();
+        Link.Dispose();
+    }
+
+    public void Dispose()
+    {
+        Link.Dispose();
+        Input.Dispose();
+    }
+
+    /// <summary>Sends single bytes while the stutter lasts, and returns the rest, which always holds the line end.</summary>
+    private async ValueTask<ReadOnlyMemory<byte>> StutterAsync(ReadOnlyMemory<byte> bytes)
+    {
+        while (stutterEnds - parts.Loop.Now is > 0 and var left
+            && bytes.Length > 2 && Link.Interruption == Interruption.None && await WriteAsync(bytes[..1]))
+        {
+            bytes = bytes[1..];
+            await parts.Loop.Delay(TimeSpan.FromMilliseconds(Math.Min(left, parts.Options.ByteDelay.TotalMilliseconds)));
+        }
+        return bytes;
+    }
+
+    private ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes)
+    {
+        // An interrupted client gets one short chance to hear why.
+        Link.Allow(Link.Interruption == Interruption.None ? CommandLimit : TimeSpan.FromSeconds(1));
+        return Link.WriteAsync(bytes);
+    }
+}

@@ -1,0 +1,219 @@
+using System.Diagnostics;
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Logging;
+using Greylist.Policy;
+using Greylist.Relay;
+using Greylist.Smtp;
+
+namespace Greylist.Front;
+
+/// <summary>The dialogue with an unknown client. Each recipient is judged, and those admitted are handed to the backend.</summary>
+internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit visit) : Session(visit.Client.Address)
+{
+    /// <summary>The longest that a client may keep us talking without delivering a message.</summary>
+    private static readonly TimeSpan FruitlessLimit = TimeSpan.FromMinutes(30);
+
+    private readonly ClientChannel channel = new(parts, visit.Link, visit.Events);
+    private readonly Dialogue dialogue = new();
+    private readonly DnsBudget dns = new(parts.Time);
+    private long patienceEnds = parts.Loop.After(FruitlessLimit);
+    private HandOver? handOver;
+    private bool hasPassed;
+    private bool shuttingDown;
+
+    private SessionEvents? Events => visit.Events;
+
+    private Origin Origin => new(visit.Client, visit.Server ?? channel.Link.Local);
+
+    private Caller Caller => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
+
+    private HandOver HandOver => handOver ??= new HandOver(parts.Backends, Client, dns, () => parts.NewEvents(SessionEvents.Outgoing), parts.Log);
+
+    private bool IsDelivering => Kind == ConnectionKind.HandedOver && dialogue.Transaction is not null;
+
+    public override void Interrupt(Interruption reason)
+    {
+        shuttingDown |= reason == Interruption.Shutdown;
+        if (reason != Interruption.Shutdown || !IsDelivering)
+            channel.Link.Interrupt(reason);
+        // The descriptor is wanted now, whatever the session is waiting for.
+        if (reason == Interruption.Evicted)
+            channel.Link.Dispose();
+    }
+
+    public override void Dispose()
+    {
+        channel.Dispose();
+        handOver?.Dispose();
+        Events?.Disconnected();
+        if (parts.Options.Verbose)
+            parts.Log.Info(LogLines.Disconnected(this, parts.Loop.Now, []));
+    }
+
+    protected override async Task ServeAsync()
+    {
+        if (parts.Options.Verbose)
+            parts.Log.Info(LogLines.Connected(this, table, []));
+        if (!await channel.GreetAsync(parts.Greeting))
+            return;
+        if (channel.SpokeEarly)
+        {
+            parts.Tally.EarlyTalkers++;
+            parts.Log.Info($"{Client}: early talker: it spoke before the greeting had ended, and cannot pass in this session");
+        }
+
+        while (await NextReplyAsync() is { } reply && await channel.SendAsync(reply))
+        {
+            if (reply.Closes)
+            {
+                await channel.PartAsync(reply);
+                break;
+            }
+        }
+        if (handOver is not null)
+            await handOver.CloseAsync();
+    }
+
+    /// <summary>Null when nothing more can be said to the client.</summary>
+    private async ValueTask<Reply?> NextReplyAsync()
+    {
+        table.Move(this, handOver?.IsOpen == true ? ConnectionKind.HandedOver : ConnectionKind.Dialogue);
+        if (shuttingDown && !IsDelivering)
+            return Replies.ShuttingDown;
+        if (await channel.ReadCommandAsync() is not { } command)
+            return Farewell();
+        if (parts.Loop.Now > patienceEnds)
+            return Replies.TimedOut;
+
+        var step = dialogue.Handle(command);
+        switch (step.Need)
+        {
+            case Need.Nothing:
+                return step.Reply;
+            case Need.Greeting:
+                return await GreetAsync(dialogue.Hello!);
+            case Need.StartTls:
+                return await StartTlsAsync();
+            case Need.Sender:
+                return await SenderAsync(step.Path!);
+            case Need.Recipient:
+                var reply = await RecipientAsync(step.Path!);
+                Events?.Recipient(step.Path!, reply);
+                return reply;
+            case Need.Data:
+                return await MessageAsync();
+            case Need.Reset:
+                if (command.Verb == Verb.Data)
+                    Events?.Data(step.Reply);
+                Events?.Reset();
+                return step.Reply;
+            default:
+                throw new UnreachableException();
+        }
+    }
+
+    private Reply? Farewell()
+    {
+        if (channel.Link.Interruption == Interruption.Timeout)
+            Events?.TimedOut();
+        return channel.Link.Interruption switch
+        {
+            _ when channel.Link.IsClosed => null,
+            Interruption.Timeout => Replies.TimedOut,
+            Interruption.Shutdown => Replies.ShuttingDown,
+            Interruption.Evicted => Replies.Busy,
+            _ => null,
+        };
+    }
+
+    private async ValueTask<Reply> GreetAsync(Hello hello)
+    {
+        // The backend has heard the earlier name.
+        if (handOver is not null)
+            await handOver.CloseAsync();
+        Events?.Identified(hello);
+        return parts.HelloReply(hello.Extended, offerTls: parts.Tls is not null && !channel.IsSecure);
+    }
+
+    private async Task<Reply?> StartTlsAsync()
+    {
+        if (channel.IsSecure || parts.Tls is null)
+            return channel.IsSecure ? Replies.AlreadySecure : Replies.NotOffered;
+        using (var reservation = parts.Tls.TryReserve())
+        {
+            if (reservation is null)
+                return Replies.TlsUnavailable;
+            dialogue.Restart();
+            Events?.Reset();
+            if (handOver is not null)
+                await handOver.CloseAsync();
+            if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(parts.Tls, Client))
+                return null;
+        }
+        return await NextReplyAsync();
+    }
+
+    private async ValueTask<Reply> SenderAsync(EnvelopePath sender)
+    {
+        var reply = hasPassed && HandOver.IsOpen ? await HandOver.SenderAsync(dialogue.Transaction!, Caller, hasPassed) : Replies.SenderOk;
+        // After a 4xx the transaction stays open, so that pipelined recipients hear that 4xx too, and not a 503.
+        if (reply.Code >= 500)
+            dialogue.EndTransaction();
+        else if (reply.IsTemporaryFailure)
+            dialogue.Transaction!.AnyDeferred = true;
+        Events?.Mail(sender, reply);
+        return reply;
+    }
+
+    private async ValueTask<Reply> RecipientAsync(EnvelopePath recipient)
+    {
+        var transaction = dialogue.Transaction!;
+        var attempt = new Attempt(Client, dialogue.Hello?.Name ?? "", new Mailbox(transaction.Sender.Mailbox), new Mailbox(recipient.Mailbox))
+        {
+            SpokeEarly = channel.SpokeEarly,
+            AtLowPriorityMx = parts.Options.LowPriorityMx.Count > 0 && parts.Options.LowPriorityMx.Contains(Origin.Server.Address),
+        };
+        var verdict = await parts.Policy.JudgeAsync(attempt, dns);
+        parts.Tally.Count(verdict);
+        parts.Log.Info(LogLines.Decision(attempt, verdict));
+        if (parts.Options.Verbose)
+            parts.Log.Info(LogLines.Envelope("GREY", Client, attempt.Sender.Address, attempt.Recipient.Address));
+        Events?.Decided(verdict);
+
+        if (verdict.Outcome == Outcome.Defer || transaction.MustDefer || channel.Link.IsClosed)
+            return dialogue.Defer(atData: parts.Options.DeferAtData || attempt.Sender.IsNull);
+        hasPassed |= verdict.Rule is Rule.Ripe or Rule.RipeInPool or Rule.White or Rule.Nospamd;
+        table.Move(this, ConnectionKind.HandedOver);
+        return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, Caller, hasPassed));
+    }
+
+    private async Task<Reply?> MessageAsync()
+    {
+        var invitation = await HandOver.DataAsync();
+        Events?.Data(invitation);
+        if (invitation.Code != 354)
+        {
+            dialogue.EndTransaction();
+            Events?.Reset();
+            return invitation;
+        }
+        if (!await channel.SendAsync(invitation))
+        {
+            HandOver.Dispose();
+            return null;
+        }
+
+        var (reply, size, _) = await HandOver.MessageAsync(channel.Link, channel.Input, hasPassed);
+        if (reply is null)
+            return Farewell();
+        Events?.ClientSaid(".");
+        Events?.MessageEnded(reply, size);
+        parts.Log.Info($"{Client}: message of {size} bytes handed over: {reply}");
+        dialogue.EndTransaction(reply.IsPositive);
+        patienceEnds = parts.Loop.After(FruitlessLimit);
+        if (reply.IsPositive)
+            parts.Tally.Delivered++;
+        return reply;
+    }
+}

@@ -1,0 +1,38 @@
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Logging;
+
+namespace Greylist.Front;
+
+/// <summary>A client that has just arrived.</summary>
+/// <param name="Server">Where it connected to, if a load balancer has said so.</param>
+internal readonly record struct Visit(Link Link, Endpoint Client, Endpoint? Server, SessionEvents? Events)
+{
+    public Origin Origin => new(Client, Server ?? Link.Local);
+}
+
+/// <summary>A connection that is served by a task of its own.</summary>
+internal abstract class Session(Address client) : Connection(client), IDisposable
+{
+    public async Task RunAsync(ConnectionTable table, ILogger log)
+    {
+        try
+        {
+            await ServeAsync();
+        }
+        catch (Exception error)
+        {
+            // A fault in one session must not take the others with it. Its client sees a closed connection, and retries.
+            log.Error($"{Client}: internal error: {error}");
+        }
+        finally
+        {
+            table.Remove(this);
+            Dispose();
+        }
+    }
+
+    public abstract void Dispose();
+
+    protected abstract Task ServeAsync();
+}

@@ -1,0 +1,71 @@
+using System.Net.Sockets;
+
+namespace Greylist.Io;
+
+/// <summary>The loop on any system: .NET's own sockets, whose completions are posted to the loop's thread.</summary>
+internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
+{
+    private readonly SemaphoreSlim wake = new(0);
+
+    public override IDisposable Accept(Socket listener, Action<Link> accepted, Action starved)
+    {
+        _ = AcceptAsync(listener, accepted, starved);
+        return listener;
+    }
+
+    public override async Task<Link> ConnectAsync(Endpoint server, TimeSpan limit)
+    {
+        SocketLink link;
+        try
+        {
+            var family = server.Address.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork;
+            link = new SocketLink(this, new Socket(family, SocketType.Stream, ProtocolType.Tcp), server);
+        }
+        catch (SocketException error)
+        {
+            throw new IOException(error.Message);
+        }
+        link.Allow(limit);
+        if (await link.ConnectAsync() is not { } fault)
+            return link;
+        link.Dispose();
+        throw new IOException(fault);
+    }
+
+    public override void Dispose()
+    {
+        Awake();
+        wake.Dispose();
+        base.Dispose();
+    }
+
+    protected override void Wait(int milliseconds)
+    {
+        wake.Wait(milliseconds);
+        Awake();
+    }
+
+    protected override void Wake() => wake.Release();
+
+    private async Task AcceptAsync(Socket listener, Action<Link> accepted, Action starved)
+    {
+        while (!listener.SafeHandle.IsClosed)
+        {
+            Socket? socket = null;
+            try
+            {
+                socket = await listener.AcceptAsync();
+                accepted(new SocketLink(this, socket, Endpoint.From((System.Net.IPEndPoint)socket.RemoteEndPoint!)));
+                await Task.Yield();
+            }
+            catch (Exception error) when (error is SocketException or ObjectDisposedException)
+            {
+                socket?.Dispose();
+                if (error is SocketException { SocketErrorCode: SocketError.TooManyOpenSockets or SocketError.NoBufferSpaceAvailable })
+                    starved();
+                if (socket is null)
+                    await Delay(TimeSpan.Zero);
+            }
+        }
+    }
+}

@@ -1,0 +1,53 @@
+using Greylist.Io;
+using Greylist.Smtp;
+
+namespace Greylist.Relay;
+
+/// <summary>Visits a backend as a stranger would through us. It stops before DATA, so no mail is sent.</summary>
+internal sealed class BackendProbe(Introducer introducer, BackendOptions options)
+{
+    /// <summary>What the backend offers this client, if it understands our identity and is safe to use.</summary>
+    /// <param name="tryRelaying">Also asks it to take mail for a foreign domain, which it must refuse.</param>
+    public async Task<Extensions> RunAsync(HostAndPort server, Address client, bool tryRelaying, bool useTls = false)
+    {
+        var origin = new Origin(new Endpoint(client, 49152), new Endpoint(client, 25));
+        var caller = new Caller(origin, Name: null, new Hello(options.Hostname, Extended: true), useTls);
+        var (backend, greeting) = await introducer.OpenAsync(server, caller);
+        using (backend)
+        {
+            await introducer.SayHelloAsync(backend, greeting, caller);
+            var offered = backend.Extensions;
+            if (tryRelaying && await RelaysAsync(backend, caller))
+            {
+                var (seen, cure) = options.Identity == BackendIdentity.None
+                    ? ("from our own address, as which all clients would appear", "set backend-identity to proxy-v2, or take our address out of")
+                    : ($"from {client}", "take that address out of");
+                throw new OpenRelayException(
+                    $"it accepts mail for {options.ForeignRecipient} {seen}: an open relay; {cure} the mail server's "
+                    + "trusted networks (Postfix: mynetworks); skip-relay-check overrides this");
+            }
+            await backend.QuitAsync();
+            return offered;
+        }
+    }
+
+    private async Task<bool> RelaysAsync(BackendLink backend, Caller caller)
+    {
+        // A backend may refuse one kind of sender for reasons that say nothing about relaying.
+        Reply? refusal = null;
+        foreach (var sender in (string[])["", options.ForeignRecipient])
+        {
+            var reply = await backend.AskAsync($"MAIL FROM:<{sender}>", options.Timeout);
+            if (reply.Code == 530 && !caller.UsedTls)
+            {
+                // It demands TLS first, and may well relay afterwards.
+                await introducer.SayHelloAsync(backend, Replies.Ok, caller with { UsedTls = true });
+                return await RelaysAsync(backend, caller with { UsedTls = true });
+            }
+            if (reply.IsPositive)
+                return (await backend.AskAsync($"RCPT TO:<{options.ForeignRecipient}>", options.Timeout)).IsPositive;
+            refusal = reply;
+        }
+        throw new BackendException($"it answered the relay check's MAIL with {Text.Quote(refusal!.ToString())}; skip-relay-check overrides this");
+    }
+}

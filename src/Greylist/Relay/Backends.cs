@@ -1,0 +1,119 @@
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Logging;
+using Greylist.Policy;
+using Greylist.Smtp;
+using Greylist.Spf;
+using Greylist.Tls;
+
+namespace Greylist.Relay;
+
+/// <summary>All of the backends: which one a client gets, and what we may offer on their behalf.</summary>
+internal sealed class Backends
+{
+    private static readonly TimeSpan StartPatience = TimeSpan.FromSeconds(10);
+
+    private readonly BackendOptions options;
+    private readonly EventLoop loop;
+    private readonly DnsResolver dns;
+    private readonly Introducer introducer;
+    private readonly ILogger log;
+
+    public Backends(BackendOptions options, EventLoop loop, ITlsClient? tls, DnsResolver dns, ILogger log)
+    {
+        (this.options, this.loop, this.dns, this.log) = (options, loop, dns, log);
+        introducer = new Introducer(loop, options, tls);
+        All = [.. options.Servers.Select(server => new Backend(server, new BackendProbe(introducer, options), options, loop, log))];
+        Slots = new BackendSlots(options.MostConnections, options.MostPerClient);
+        foreach (var backend in All)
+        {
+            backend.Probed += () =>
+            {
+                Offered = Extensions.CommonTo([.. All.Select(each => each.Extensions).OfType<Extensions>()]);
+                Probed?.Invoke(backend);
+            };
+        }
+    }
+
+    /// <summary>A backend has passed a probe.</summary>
+    public event Action<Backend>? Probed;
+
+    public IReadOnlyList<Backend> All { get; }
+
+    public BackendSlots Slots { get; }
+
+    /// <summary>Whether we have a certificate with which to offer clients STARTTLS.</summary>
+    public required bool OffersTls { get; init; }
+
+    public Extensions Offered { get; private set; } = Extensions.Assumed;
+
+    /// <summary>The first probes. A backend that is down may come up later; an open relay is an <see cref="InputException"/>.</summary>
+    public async Task StartAsync()
+    {
+        var probes = All.Select(backend => (backend.Server, Outcome: backend.ProbeAsync())).ToList();
+        await Task.WhenAny(Task.WhenAll(probes.Select(probe => probe.Outcome)), loop.Delay(StartPatience));
+        foreach (var (server, outcome) in probes)
+        {
+            if (outcome is { IsCompleted: true, Result: OpenRelayException danger })
+                throw new InputException($"refusing to start with the backend {server}: {danger.Message}");
+        }
+        loop.Tick += () =>
+        {
+            foreach (var backend in All.Where(backend => backend.IsProbeDue))
+                _ = backend.ProbeAsync();
+        };
+    }
+
+    /// <summary>A connection for a client that will speak for itself, and the greeting to pass to it. Null if no backend can be had.</summary>
+    public Task<(BackendLink Link, Reply Greeting)?> OpenForRelayAsync(Caller caller, DnsBudget budget) =>
+        FirstThatWorksAsync(caller, budget, async (backend, named) =>
+        {
+            var opened = await introducer.OpenAsync(backend.Server, named);
+            // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not expect.
+            if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ProbeAsync() is null))
+                return opened;
+            opened.Backend.Dispose();
+            throw new BackendException($"it greeted with {Text.Quote(opened.Greeting.ToString())}");
+        });
+
+    /// <summary>A connection that is ready for the client's MAIL. Null if no backend can be had.</summary>
+    public async Task<BackendLink?> OpenForHandOverAsync(Caller caller, DnsBudget budget, Func<SessionEvents?> newEvents) =>
+        (await FirstThatWorksAsync(caller, budget, async (backend, named) =>
+        {
+            var opened = await introducer.OpenAsync(backend.Server, named, newEvents());
+            try
+            {
+                await introducer.SayHelloAsync(opened.Backend, opened.Greeting, named);
+                return opened;
+            }
+            catch (BackendException)
+            {
+                opened.Backend.Dispose();
+                throw;
+            }
+        }))?.Link;
+
+    private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
+        Caller caller, DnsBudget budget, Func<Backend, Caller, Task<(BackendLink, Reply)>> open)
+    {
+        var client = caller.Origin.Client.Address;
+        if (options.Identity == BackendIdentity.Xclient)
+            caller = caller with { Name = await budget.SpendAsync(cancel => Task.Run(() => dns.ConfirmedNameAsync(client, cancel), cancel)) };
+
+        // Those known to be down come last. They are still tried, since one may just have come back.
+        foreach (var backend in All.OrderBy(backend => !backend.IsUsable && backend.Fault is not null).ToList())
+        {
+            try
+            {
+                if (backend.IsUsable || await backend.ProbeAsync() is null)
+                    return await open(backend, caller);
+            }
+            catch (BackendException error)
+            {
+                log.Warn($"{client}: backend {backend.Server}: {error.Message}");
+                backend.Suspect();
+            }
+        }
+        return null;
+    }
+}

@@ -1,0 +1,142 @@
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Logging;
+using Greylist.Policy;
+using Greylist.Smtp;
+
+namespace Greylist.Relay;
+
+/// <summary>
+/// The backend leg of a session that began with us. Commands go over one at a time, so that each recipient
+/// can still be judged. Whatever goes wrong on this leg, the client hears a 4xx.
+/// </summary>
+internal sealed class HandOver(Backends backends, Address client, DnsBudget dns, Func<SessionEvents?> newEvents, ILogger log) : IDisposable
+{
+    /// <summary>Just inside the 5 minutes that the client waits for us (RFC 5321 section 4.5.3.2).</summary>
+    private static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(4.5);
+
+    private BackendLink? backend;
+
+    /// <summary>The transaction whose MAIL was last replayed, and the reply that it got.</summary>
+    private (Transaction Transaction, Reply Reply)? replayed;
+
+    private bool needsReset;
+
+    public bool IsOpen => backend is not null;
+
+    /// <summary>The backend's reply to the transaction's MAIL, which is sent the first time that it is needed.</summary>
+    public async Task<Reply> SenderAsync(Transaction transaction, Caller caller, bool hasPassed)
+    {
+        if (replayed?.Transaction != transaction)
+            replayed = (transaction, await ReplayAsync(transaction.Sender, caller, hasPassed));
+        return replayed.Value.Reply;
+    }
+
+    /// <summary>The backend's reply to a recipient. Its refusal of the sender, whom we had accepted, stands for every recipient.</summary>
+    public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, Caller caller, bool hasPassed)
+    {
+        var sender = await SenderAsync(transaction, caller, hasPassed);
+        return sender.IsPositive ? await AskAsync(recipient, "RCPT TO", (events, reply) => events.Recipient(recipient, reply)) : sender;
+    }
+
+    public async Task<Reply> DataAsync()
+    {
+        var reply = await GuardedAsync(link => link.AskAsync("DATA", CommandLimit, (events, reply) => events.Data(reply)));
+        // A 250 here would acknowledge a message that was never sent.
+        return reply.IsPositive ? Abandon($"it answered DATA with {Text.Quote(reply.ToString())}") : reply;
+    }
+
+    /// <summary>Passes the message on, after a 354.</summary>
+    public async Task<MessageOutcome> MessageAsync(Link from, LineBuffer input, bool hasPassed)
+    {
+        var outcome = await MessageCopier.CopyAsync(from, input, backend!, hasPassed);
+        needsReset = false;
+        // Dropping the connection is the only way to take a partial message back.
+        if (outcome.Fault is { } fault)
+            return outcome with { Reply = Abandon(fault) };
+        if (outcome.Reply is null or { Closes: true })
+            Dispose();
+        return outcome;
+    }
+
+    /// <summary>Ends the leg politely. The next admitted recipient opens a new one.</summary>
+    public async Task CloseAsync()
+    {
+        if (backend is not null)
+            await backend.QuitAsync();
+        Dispose();
+    }
+
+    public void Dispose()
+    {
+        if (backend is null)
+            return;
+        backend.Dispose();
+        backends.Slots.Release(client);
+        (backend, needsReset) = (null, false);
+    }
+
+    private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller, bool hasPassed)
+    {
+        if (needsReset && !(await GuardedAsync(link => link.AskAsync("RSET", CommandLimit, (events, _) => events.Reset()))).IsPositive)
+            Dispose();
+        if (backend is null)
+        {
+            if (!backends.Slots.TryTake(client, hasPassed))
+                return Replies.Busy;
+            try
+            {
+                backend = await backends.OpenForHandOverAsync(caller, dns, newEvents);
+            }
+            finally
+            {
+                if (backend is null)
+                    backends.Slots.Release(client);
+            }
+            if (backend is null)
+                return Replies.BackendUnavailable;
+        }
+
+        var reply = await AskAsync(sender, "MAIL FROM", (events, reply) => events.Mail(sender, reply));
+        needsReset = reply.IsPositive;
+        return reply;
+    }
+
+    private async Task<Reply> AskAsync(EnvelopePath path, string command, Action<SessionEvents, Reply> report)
+    {
+        // Our EHLO reply may have promised what this backend lacks, and its 5xx would then be our fault.
+        if (backend?.Extensions.Lacks(path) is { } extension)
+        {
+            log.Warn($"{client}: backend {backend.Server}: the message needs {extension}, which it does not offer");
+            return Replies.BackendLacksExtension;
+        }
+        var reply = await GuardedAsync(link => link.AskAsync(path.ToCommand(command), CommandLimit, report));
+        return reply.Code == 530 && backend?.Extensions.Has("STARTTLS") == true && !backends.OffersTls
+            ? Abandon("it demands STARTTLS, which we did not offer the client; set certificate and key")
+            : reply;
+    }
+
+    private async Task<Reply> GuardedAsync(Func<BackendLink, Task<Reply>> ask)
+    {
+        if (backend is null)
+            return Replies.BackendLost;
+        try
+        {
+            var reply = await ask(backend);
+            if (reply.Closes)
+                Dispose();
+            return reply;
+        }
+        catch (BackendException error)
+        {
+            return Abandon(error.Message);
+        }
+    }
+
+    private Reply Abandon(string cause)
+    {
+        log.Warn($"{client}: backend {backend?.Server}: {cause}");
+        Dispose();
+        return Replies.BackendLost;
+    }
+}

@@ -1,0 +1,178 @@
+using System.Globalization;
+using System.Net.Sockets;
+using System.Text;
+using Greylist.Events;
+using Greylist.Io;
+using Greylist.Smtp;
+using Greylist.Tls;
+
+namespace Greylist.Relay;
+
+/// <summary>A client, as the backend should see it.</summary>
+/// <param name="Name">Its confirmed reverse name, for XCLIENT.</param>
+internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello = null, bool UsedTls = false)
+{
+    /// <summary>The client's own HELO, or its address where it gave none.</summary>
+    public Hello HelloOrAddress => Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
+}
+
+/// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
+internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient? tls)
+{
+    private static readonly TimeSpan ConnectLimit = TimeSpan.FromSeconds(5);
+
+    private string IdentityAdvice => options.Identity switch
+    {
+        BackendIdentity.ProxyV2 or BackendIdentity.ProxyV1 =>
+            "the mail server must expect a PROXY header on this port (Postfix: smtpd_upstream_proxy_protocol=haproxy, "
+            + "Exim: hosts_proxy, OpenSMTPD: proxy-v2), or else change backend-identity",
+        _ => "if the mail server expects a PROXY header on this port, set backend-identity to proxy-v2",
+    };
+
+    /// <summary>A connection on which the backend knows the client, and the greeting that is meant for the client.</summary>
+    public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(HostAndPort server, Caller caller, SessionEvents? events = null)
+    {
+        var link = await ConnectAsync(server);
+        events?.Connected(new Origin(link.Local, link.Remote));
+        var backend = new BackendLink(loop, link, server, events);
+        try
+        {
+            var greeting = await AdvisingAsync(GreetingAsync(backend, caller.Origin));
+            return (backend, options.Identity == BackendIdentity.Xclient && greeting.IsPositive ? await XclientAsync(backend, caller) : greeting);
+        }
+        catch (BackendException)
+        {
+            backend.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Repeats the client's HELO, under TLS if the client used it, so that the backend's rules and headers see the truth.</summary>
+    public async Task SayHelloAsync(BackendLink backend, Reply greeting, Caller caller)
+    {
+        if (!greeting.IsPositive)
+            throw new BackendException($"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}");
+        var hello = caller.HelloOrAddress;
+        if (caller.UsedTls && tls is not null)
+        {
+            await AdvisingAsync(HelloAsync(backend, hello with { Extended = true }));
+            if (backend.Extensions.Has("STARTTLS"))
+            {
+                Expect(await backend.AskAsync("STARTTLS", options.Timeout), "STARTTLS");
+                await backend.SecureAsync(tls, options.Timeout);
+            }
+            else if (tls.Verifies)
+                throw new BackendException("it does not offer STARTTLS; give it a certificate, or unset backend-ca and backend-pin");
+        }
+        await AdvisingAsync(HelloAsync(backend, hello));
+        RefuseImpersonation(backend, caller);
+    }
+
+    private static void Expect(Reply reply, string command, string advice = "")
+    {
+        if (!reply.IsPositive)
+            throw new BackendException($"it answered {command} with {Text.Quote(reply.ToString())}{advice}");
+    }
+
+    /// <summary>RFC 3461 section 4.</summary>
+    private static string Xtext(string received) => string.Concat(Encoding.Latin1.GetBytes(received).Select(octet =>
+        octet is > 32 and < 127 and not ((byte)'+' or (byte)'=') ? ((char)octet).ToString() : "+" + octet.ToString("X2", CultureInfo.InvariantCulture)));
+
+    private static string XclientAddress(Address address) => address.IsV6 ? $"IPV6:{address}" : address.ToString();
+
+    private async Task<Link> ConnectAsync(HostAndPort server)
+    {
+        try
+        {
+            if (Address.TryParse(server.Host, out var literal))
+                return await loop.ConnectAsync(new Endpoint(literal, server.Port), ConnectLimit);
+
+            var addresses = await System.Net.Dns.GetHostAddressesAsync(server.Host).WaitAsync(ConnectLimit);
+            for (var i = 0; i < addresses.Length; i++)
+            {
+                try
+                {
+                    return await loop.ConnectAsync(new Endpoint(Address.From(addresses[i]), server.Port), ConnectLimit);
+                }
+                catch (IOException) when (i < addresses.Length - 1)
+                {
+                }
+            }
+            throw new IOException("The name has no address");
+        }
+        catch (Exception error) when (error is IOException or SocketException or TimeoutException)
+        {
+            throw new BackendException($"cannot connect: {error.Message}");
+        }
+    }
+
+    private async Task<Reply> GreetingAsync(BackendLink backend, Origin origin)
+    {
+        // In one write and at once: Postfix looks only once for the whole header.
+        if (options.Identity is BackendIdentity.ProxyV1 or BackendIdentity.ProxyV2)
+            await backend.WriteAsync(options.Identity == BackendIdentity.ProxyV1 ? ProxyHeader.V1(origin) : ProxyHeader.V2(origin), options.Timeout);
+        return await backend.ReadReplyAsync(options.Timeout, (events, reply) => events.Greeted(reply.Lines[0].Split(' ', '-').ElementAtOrDefault(1) ?? ""));
+    }
+
+    private async Task<Reply> HelloAsync(BackendLink backend, Hello hello)
+    {
+        var verb = hello.Extended ? "EHLO" : "HELO";
+        var reply = await backend.AskAsync($"{verb} {hello.Argument}", options.Timeout, (events, _) => events.Identified(hello));
+        Expect(reply, verb);
+        backend.Extensions = Extensions.Of(reply);
+        return reply;
+    }
+
+    private async Task<Reply> XclientAsync(BackendLink backend, Caller caller)
+    {
+        const string Advice = "; list our address in smtpd_authorized_xclient_hosts (Postfix), or change backend-identity";
+        await HelloAsync(backend, new Hello(options.Hostname, Extended: true));
+        var offered = backend.Extensions.Arguments("XCLIENT") ?? [];
+        if (!offered.Contains("ADDR"))
+            throw new BackendException("it does not offer us XCLIENT" + Advice);
+
+        // The address goes last, because it ends our right to use XCLIENT. The HELO name gets a line of its own to stay within 512 bytes.
+        var (client, server) = caller.Origin;
+        if (caller.Hello is { } hello && offered.Contains("HELO") && Xtext(hello.Argument) is { Length: <= 255 } helo)
+            Expect(await backend.AskAsync($"XCLIENT HELO={helo}", options.Timeout), "XCLIENT", Advice);
+        string[] attributes =
+        [
+            $"NAME={caller.Name ?? "[UNAVAILABLE]"}", $"PORT={client.Port}", $"DESTADDR={XclientAddress(server.Address)}",
+            $"DESTPORT={server.Port}", $"ADDR={XclientAddress(client.Address)}",
+        ];
+        var command = "XCLIENT " + string.Join(' ', attributes.Where(attribute => offered.Contains(attribute.Split('=')[0])));
+        var greeting = await backend.AskAsync(command, options.Timeout);
+        Expect(greeting, "XCLIENT", Advice);
+
+        // A relayed client will speak for itself, so this is the only chance to see what the backend offers it.
+        if (caller.Hello is null)
+        {
+            await HelloAsync(backend, caller.HelloOrAddress);
+            RefuseImpersonation(backend, caller);
+        }
+        return greeting;
+    }
+
+    private void RefuseImpersonation(BackendLink backend, Caller caller)
+    {
+        if (!options.SkipRelayCheck && Array.Find(["XCLIENT", "XFORWARD"], backend.Extensions.Has) is { } verb)
+        {
+            throw new OpenRelayException(
+                $"it offers {verb} to the client {caller.Origin.Client.Address}, which could then claim any address; "
+                + $"narrow smtpd_authorized_{verb.ToLowerInvariant()}_hosts (Postfix), change backend-identity, or set skip-relay-check");
+        }
+    }
+
+    /// <summary>Failing this early is how a backend shows that it expects another identity.</summary>
+    private async Task<Reply> AdvisingAsync(Task<Reply> step)
+    {
+        try
+        {
+            return await step;
+        }
+        catch (BackendException error)
+        {
+            throw new BackendException($"{error.Message}; {IdentityAdvice}");
+        }
+    }
+}
