@@ -1,0 +1,55 @@
+using Greylist.Lists;
+using Greylist.Logging;
+
+namespace Greylist.Commands.Wiring;
+
+/// <summary>The daemon's housekeeping, on a thread of its own since it reads files.</summary>
+internal sealed class Chores : IDisposable
+{
+    private const int RoundsBetweenSweeps = 20;
+
+    private readonly SemaphoreSlim reloadRequests = new(0);
+    private readonly Thread thread;
+    private volatile bool stopping;
+
+    public Chores(PolicyParts policy, ILogger log)
+    {
+        thread = new Thread(() => Work(policy, log)) { Name = "chores", IsBackground = true };
+        thread.Start();
+    }
+
+    /// <summary>The operator asked for a reload. Raised after the lists have been read again.</summary>
+    public event Action? Reloaded;
+
+    public void RequestReload() => reloadRequests.Release();
+
+    public void Dispose()
+    {
+        stopping = true;
+        reloadRequests.Release();
+        thread.Join(TimeSpan.FromSeconds(5));
+    }
+
+    private void Work(PolicyParts policy, ILogger log)
+    {
+        var flushing = Task.CompletedTask;
+        for (var round = 1L; reloadRequests.Wait(FileWatcher.Interval) is var requested && !stopping; round++)
+        {
+            try
+            {
+                policy.Watcher.Poll(requested);
+                if (requested)
+                    Reloaded?.Invoke();
+                if (flushing.IsCompleted)
+                    flushing = policy.Roster.FlushAsync();
+                if (round % RoundsBetweenSweeps == 0)
+                    policy.Roster.DropExpired();
+            }
+            catch (Exception error)
+            {
+                // Mail must keep moving on the lists that are in force.
+                log.Error($"internal error in housekeeping: {error}");
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+using Greylist.Configuration;
+using Greylist.Front;
+using Greylist.Lists;
+using Greylist.Logging;
+using Greylist.Policy;
+using Greylist.Relay;
+using Greylist.Spf;
+
+namespace Greylist.Commands.Wiring;
+
+/// <summary>Turns settings into each part's options, and checks the settings that depend on one another.</summary>
+internal static class Options
+{
+    /// <summary>For the database, lists, DNS queries, listeners and the runtime.</summary>
+    private const int SpareDescriptors = 64;
+
+    public static string Hostname(this Config config) => config.Get(ListenSettings.Hostname) ?? System.Net.Dns.GetHostName();
+
+    public static bool HasBackend(this Config config) => config.Get(BackendSettings.Backend).Count > 0;
+
+    /// <summary>spamd's <c>-l</c> and <c>-p</c> each replace their half of the endpoints that a weaker source gave.</summary>
+    public static IReadOnlyList<Endpoint> Endpoints(this Config config)
+    {
+        var (endpoints, source) = (config.Get(ListenSettings.Listen), config.SourceOf(ListenSettings.Listen));
+        var addresses = config.SourceOf(ListenSettings.ListenAddress) >= source ? config.Get(ListenSettings.ListenAddress) : [];
+        var port = config.SourceOf(ListenSettings.Port) >= source ? config.Get(ListenSettings.Port) : null;
+        if (endpoints.Count == 0)
+            throw new UsageException("listen is empty; give at least one ADDR:PORT");
+        if (source != Source.Default && (config.SourceOf(ListenSettings.ListenAddress) == source || config.SourceOf(ListenSettings.Port) == source))
+            throw new UsageException("give either listen, or address (-l) and port (-p), but not both");
+        return [.. endpoints
+            .SelectMany(endpoint => addresses.DefaultIfEmpty(endpoint.Address), (endpoint, address) => new Endpoint(address, port ?? endpoint.Port))
+            .Distinct()];
+    }
+
+    public static PolicyOptions PolicyOptions(this Config config)
+    {
+        var options = new PolicyOptions
+        {
+            PassTime = Timing(PolicySettings.PassTime, timings => timings.PassTime),
+            GreyExpiry = Timing(PolicySettings.GreyExpiry, timings => timings.GreyExpiry),
+            WhiteExpiry = Timing(PolicySettings.WhiteExpiry, timings => timings.WhiteExpiry),
+            TrapExpiry = config.Get(PolicySettings.TrapExpiry),
+            PrefixV4 = config.Get(PolicySettings.PrefixV4),
+            PrefixV6 = config.Get(PolicySettings.PrefixV6),
+            HasBackend = config.HasBackend(),
+            AdmitWhenStoreFails = config.Get(PolicySettings.StoreFailure) == OnStoreFailure.Pass,
+            Observe = config.Get(PolicySettings.Observe),
+            BlocklistOnly = config.Get(PolicySettings.BlocklistOnly),
+        };
+        if (options.GreyExpiry <= options.PassTime)
+        {
+            throw new UsageException(
+                $"greyexp ({Duration.Format(options.GreyExpiry)}) must be longer than passtime ({Duration.Format(options.PassTime)}), "
+                + "or no retry could ever pass");
+        }
+        return options is { Observe: true, HasBackend: false }
+            ? throw new UsageException("observe needs a backend: without one every client is deferred")
+            : options;
+
+        TimeSpan Timing(Setting<TimeSpan> setting, Func<Timings, TimeSpan> pick) =>
+            config.SourceOf(PolicySettings.SpamdTimings) > config.SourceOf(setting) ? pick(config.Get(PolicySettings.SpamdTimings)!) : config.Get(setting);
+    }
+
+    public static WidthGuard WidthGuard(this Config config) => new()
+    {
+        ShortestV4 = config.Get(PolicySettings.SpfWidestV4),
+        ShortestV6 = config.Get(PolicySettings.SpfWidestV6),
+        TotalV4 = config.Get(PolicySettings.SpfTotalV4),
+    };
+
+    public static ListOptions ListOptions(this Config config) => new()
+    {
+        Nospamd = config.Get(ListSettings.Nospamd),
+        Blocklists = config.Get(ListSettings.Blocklist),
+        BlocklistMessage = config.Get(ListSettings.BlocklistMessage),
+        Domains = config.Get(ListSettings.Domains),
+        ExemptRecipients = config.Get(ListSettings.ExemptRecipients),
+        AllowedDomains = config.Get(ListSettings.AllowedDomains),
+        ExemptRoles = !config.Get(ListSettings.GreylistPostmaster),
+    };
+
+    public static BackendOptions BackendOptions(this Config config, int fileLimit) => new()
+    {
+        Servers = config.Get(BackendSettings.Backend),
+        Identity = config.Get(BackendSettings.Identity),
+        SkipRelayCheck = config.Get(BackendSettings.SkipRelayCheck),
+        Hostname = config.Hostname(),
+        ProbeClient = config.Get(BackendSettings.ProbeAddress),
+        ForeignRecipient = config.Get(BackendSettings.RelayCheckRecipient),
+        Timeout = config.Get(BackendSettings.Timeout),
+        MostConnections = Math.Min(config.Get(BackendSettings.MaxConnections) ?? Math.Min(500, fileLimit / 8), fileLimit / 2),
+        MostPerClient = config.Get(BackendSettings.MaxPerClient),
+    };
+
+    public static FrontOptions FrontOptions(this Config config, int fileLimit, ILogger log)
+    {
+        var room = Math.Max(8, fileLimit - SpareDescriptors - (config.HasBackend() ? config.BackendOptions(fileLimit).MostConnections : 0));
+        var wanted = config.Get(ListenSettings.MaxConnections) ?? Math.Min(room, 100_000);
+        var tarpitted = config.Get(TarpitSettings.MaxTarpitted);
+        if (tarpitted > wanted && config.SourceOf(ListenSettings.MaxConnections) != Source.Default)
+            throw new UsageException($"max-tarpitted (-B {tarpitted}) cannot be more than max-connections (-c {wanted})");
+        if (wanted > room)
+            log.Warn($"max-connections is lowered from {wanted} to {room}, to fit the limit of {fileLimit} open files");
+
+        var most = Math.Min(wanted, room);
+        return new FrontOptions
+        {
+            Hostname = config.Hostname(),
+            Banner = config.Get(ListenSettings.Banner),
+            Stutter = config.Get(TarpitSettings.Stutter),
+            ByteDelay = config.Get(TarpitSettings.ByteDelay),
+            DeferAtData = config.Get(PolicySettings.DeferPoint) == DeferAt.Data,
+            MostConnections = most,
+            MostTarpitted = Math.Min(tarpitted ?? (int)(most * 9L / 10), most),
+            MostPerAddress = config.Get(ListenSettings.MaxPerAddress),
+            Reject = config.Get(TarpitSettings.Reject)
+                && !(config.Get(TarpitSettings.Tempfail) && config.SourceOf(TarpitSettings.Tempfail) >= config.SourceOf(TarpitSettings.Reject)),
+            TarpitWindow = config.Get(TarpitSettings.Window),
+            Verbose = config.Get(ProcessSettings.Verbose),
+            LowPriorityMx = config.Get(PolicySettings.LowPriorityMx),
+            Balancers = AddressSet.Of(config.Get(ListenSettings.AcceptProxyFrom)),
+        };
+    }
+}

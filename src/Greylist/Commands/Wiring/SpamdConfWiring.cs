@@ -1,0 +1,6 @@
+namespace Greylist.Commands.Wiring;
+
+internal static class SpamdConfWiring
+{
+    public static IAsyncDisposable? Start(DaemonParts parts) => null;
+}

@@ -1,0 +1,72 @@
+using System.Globalization;
+using Tomlyn.Parsing;
+using Tomlyn.Syntax;
+
+namespace Greylist.Configuration;
+
+/// <summary>The TOML file: one top-level key for each flag.</summary>
+internal static class ConfigFile
+{
+    private const int MostLines = 100_000;
+
+    public static Dictionary<Setting, IReadOnlyList<string>> Read(string path)
+    {
+        var lines = TextFile.Lines(path).Take(MostLines + 1).Select(line => line.Text).ToList();
+        if (lines.Count > MostLines)
+            throw new UsageException($"{path}: the file has more than the limit of {MostLines} lines");
+
+        // Web pages indent with no-break spaces, which TOML does not count as spaces.
+        var document = SyntaxParser.Parse(string.Join('\n', lines).Replace('\u00a0', ' ') + "\n", path);
+        if (document.Diagnostics.FirstOrDefault(each => each.Kind == DiagnosticMessageKind.Error) is { } fault)
+        {
+            var line = lines.ElementAtOrDefault(fault.Span.Start.Line) ?? "";
+            var hint = line.Contains('=') && !line.Contains('"') ? "; text and durations go in straight double quotes" : "";
+            throw Error(path, fault.Span, Text.Escape(fault.Message) + hint);
+        }
+        if (document.Tables.FirstOrDefault() is { } table)
+            throw Error(path, table.Span, "this file has no [sections]; write every key at the top level");
+
+        Dictionary<Setting, IReadOnlyList<string>> values = [];
+        foreach (var pair in document.KeyValues)
+        {
+            var key = pair.Key?.Key switch
+            {
+                BareKeySyntax bare when pair.Key.DotKeys.ChildrenCount == 0 => bare.Key?.Text,
+                StringValueSyntax quoted when pair.Key.DotKeys.ChildrenCount == 0 => quoted.Value,
+                _ => pair.Key?.ToString().Trim(),
+            } ?? "";
+            var name = key.ToLowerInvariant().Replace('_', '-');
+            var setting = AllSettings.Find(name)
+                ?? throw Error(path, pair.Span, $"unknown key {Text.Quote(key)}; did you mean '{AllSettings.Nearest(name).Key}'?");
+            try
+            {
+                if (!values.TryAdd(setting, Texts(setting, pair.Value, Path.GetDirectoryName(Path.GetFullPath(path))!)))
+                    throw new FormatException("the key is set twice");
+            }
+            catch (FormatException error)
+            {
+                throw Error(path, pair.Span, $"{setting.Key}: {error.Message}");
+            }
+        }
+        return values;
+    }
+
+    private static string[] Texts(Setting setting, ValueSyntax? value, string folder)
+    {
+        string[] texts = value is not ArraySyntax array ? [Scalar(value)]
+            : setting.IsRepeatable ? [.. array.Items.Select(item => Scalar(item.Value))]
+            : throw new FormatException("it takes one value, not a list");
+        Array.ForEach(texts, setting.Validate);
+        return setting.IsPath ? Array.ConvertAll(texts, text => Path.Combine(folder, text)) : texts;
+    }
+
+    private static string Scalar(ValueSyntax? value) => value switch
+    {
+        StringValueSyntax { Value: { } text } when !text.Contains('\0') => text.Trim(),
+        IntegerValueSyntax number => number.Value.ToString(CultureInfo.InvariantCulture),
+        BooleanValueSyntax truth => truth.Value ? "true" : "false",
+        _ => throw new FormatException("expected text in quotes, a whole number, true or false"),
+    };
+
+    private static UsageException Error(string path, SourceSpan span, string cause) => new($"{path}:{span.Start.Line + 1}: {cause}");
+}

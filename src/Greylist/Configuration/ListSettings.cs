@@ -1,0 +1,28 @@
+namespace Greylist.Configuration;
+
+internal static class ListSettings
+{
+    public static readonly SettingGroup Group = new("Lists");
+
+    public static readonly Setting<IReadOnlyList<string>> Nospamd = Group.List(
+        "nospamd", "FILE", Values.NotEmpty, "Addresses that are relayed at once, in pf's table syntax.");
+
+    public static readonly Setting<IReadOnlyList<string>> Blocklist = Group.List(
+        "blocklist", "FILE", Values.NotEmpty, "Addresses that are tarpitted, in pf's or spamd-setup's syntax.");
+
+    public static readonly Setting<string> BlocklistMessage = Group.Value(
+        "blocklist-message", "TEXT", Values.Printable, "Your address %A is on a blocklist here.",
+        "What clients on those blocklists are told; %A is their address.");
+
+    public static readonly Setting<string?> Domains = Group.Optional(
+        "domains", "FILE", Values.NotEmpty, "Sender domains that skip the wait when the client passes their SPF.");
+
+    public static readonly Setting<string?> ExemptRecipients = Group.Optional(
+        "exempt-recipients", "FILE", Values.NotEmpty, "Recipients that are never greylisted, besides postmaster and abuse.");
+
+    public static readonly Setting<bool> GreylistPostmaster = Group.Switch(
+        "greylist-postmaster", "Greylist postmaster and abuse like any other recipient.");
+
+    public static readonly Setting<string?> AllowedDomains = Group.Optional(
+        "allowed-domains", "FILE", Values.NotEmpty, "spamd.alloweddomains: a client that writes to any other recipient is trapped.");
+}
