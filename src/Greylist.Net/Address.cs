@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Buffers.Binary;
 using System.Net;
 using System.Net.Sockets;
@@ -7,6 +8,8 @@ namespace Greylist.Net;
 /// <summary>An IPv4 or IPv6 address as a plain value. IPv4 sorts first.</summary>
 public readonly record struct Address : IComparable<Address>
 {
+    private static readonly SearchValues<char> V6Characters = SearchValues.Create("0123456789abcdefABCDEF:.");
+
     // Two halves rather than a UInt128, whose alignment would pad every table entry.
     private readonly ulong high;
     private readonly ulong low;
@@ -47,7 +50,7 @@ public readonly record struct Address : IComparable<Address>
         var lastColon = text.LastIndexOf(':');
         if (lastColon < 0)
             return TryParseV4(text, out address);
-        if (text.ContainsAny("[]% ") || (text.Contains('.') && !TryParseV4(text[(lastColon + 1)..], out _)))
+        if (text.ContainsAnyExcept(V6Characters) || (text.Contains('.') && !TryParseV4(text[(lastColon + 1)..], out _)))
             return false;
         if (!IPAddress.TryParse(text, out var parsed) || parsed.AddressFamily != AddressFamily.InterNetworkV6)
             return false;

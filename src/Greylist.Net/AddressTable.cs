@@ -95,8 +95,13 @@ public static class AddressTable
             var word = text[..WordLength(text)];
             var bare = word.TrimStart('!');
             var excluded = (word.Length - bare.Length) % 2 == 1;
-            if (TryTakeRange(ref text, out var first, out var last))
+            if (TryTakeRange(ref text, out var first, out var end))
             {
+                if (bare.Length < word.Length)
+                    return "a range cannot be excluded; write it as networks";
+                if (!Address.TryParse(end, out var last))
+                    return $"the range ends in {Text.Quote(end)}, which is not an address";
+                (first, last) = (first.Unmapped, last.Unmapped);
                 if (first.IsV6 != last.IsV6 || first > last)
                     return $"the range {first} - {last} does not run upwards in one address family";
                 entries.AddRange(Network.Covering(first, last).Select(network => new TableEntry(network, false, line)));
@@ -122,16 +127,18 @@ public static class AddressTable
         return null;
     }
 
-    private static bool TryTakeRange(ref ReadOnlySpan<char> text, out Address first, out Address last)
+    /// <summary>An end that is only nearly an address still makes a range, or it would pass for a remark.</summary>
+    private static bool TryTakeRange(ref ReadOnlySpan<char> text, out Address first, out string end)
     {
-        (first, last) = (default, default);
+        (first, end) = (default, "");
         var dash = text.IndexOfAny('-', '\u2013');
-        if (dash < 0 || !Address.TryParse(text[..dash].TrimEnd(), out first))
+        if (dash < 0 || !Address.TryParse(text[..dash].TrimStart('!').TrimEnd(), out first))
             return false;
         var rest = text[dash..].TrimStart("-\u2013 \t");
-        if (!Address.TryParse(rest[..WordLength(rest)], out last))
+        end = rest[..WordLength(rest)].ToString();
+        if (!Address.TryParse(end, out _) && end.Split('.') is not [_, _, _, [>= '0' and <= '9', ..]])
             return false;
-        text = rest[WordLength(rest)..];
+        text = rest[end.Length..];
         return true;
     }
 

@@ -34,6 +34,7 @@ public static class DomainList
         _ when word.Contains("://", StringComparison.Ordinal) => " is a URL; write only the domain, such as example.com",
         _ when word.Contains('@') => " is a mail address; write only the domain, which follows the @",
         ['*' or '.', ..] => " is a pattern, but each subdomain has an SPF record of its own; list the ones that send mail",
+        _ when !word.All(char.IsAscii) => " is not a domain name; retype it, or write an international name in its xn-- form",
         _ => " is not a domain name such as example.com",
     };
 }

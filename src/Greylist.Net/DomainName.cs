@@ -22,6 +22,8 @@ public sealed record DomainName
     {
         name = null;
         var value = (text.EndsWith('.') ? text[..^1] : text).ToLowerInvariant();
+        if (value.EnumerateRunes().Any(NeedsMapping))
+            return false;
         try
         {
             if (!Ascii.IsValid(value))
@@ -48,4 +50,16 @@ public sealed record DomainName
     public bool IsWithin(DomainName parent) => this == parent || Value.EndsWith("." + parent.Value, StringComparison.Ordinal);
 
     public override string ToString() => Value;
+
+    /// <summary>
+    /// Without ICU, IdnMapping encodes whatever it is given. Invisible characters, curly quotes, loose accents and full-width
+    /// forms would become some other name in silence.
+    /// </summary>
+    private static bool NeedsMapping(Rune rune) => rune.Value switch
+    {
+        < 0x80 or 0xb7 or 0x3002 or 0x30fb => false,
+        (>= 0x300 and <= 0x36f) or 0x3099 or 0x309a or (>= 0xfb00 and <= 0xffff) => true,
+        _ => !Rune.IsLetterOrDigit(rune)
+            && Rune.GetUnicodeCategory(rune) is not (UnicodeCategory.NonSpacingMark or UnicodeCategory.SpacingCombiningMark),
+    };
 }

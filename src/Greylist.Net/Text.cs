@@ -15,9 +15,10 @@ public static class Text
         if (!text.AsSpan().ContainsAnyExceptInRange(' ', '~') && !text.AsSpan().ContainsAny(also))
             return text;
         var escaped = new StringBuilder(text.Length + 8);
-        foreach (var character in text)
+        for (var index = 0; index < text.Length; index++)
         {
-            if (!IsUnsafe(character) && !also.Contains(character))
+            var character = text[index];
+            if (!IsUnsafe(text, index) && !also.Contains(character))
                 escaped.Append(character);
             else if (character <= 0xff)
                 escaped.Append(CultureInfo.InvariantCulture, $"\\x{(int)character:x2}");
@@ -38,6 +39,9 @@ public static class Text
             && int.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out value) && value <= most;
     }
 
-    private static bool IsUnsafe(char character) => char.GetUnicodeCategory(character)
-        is UnicodeCategory.Control or UnicodeCategory.Format or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator;
+    /// <summary>A surrogate is judged with its partner. One that has none cannot be written as UTF-8.</summary>
+    private static bool IsUnsafe(string text, int index) =>
+        char.GetUnicodeCategory(text, index > 0 && char.IsSurrogatePair(text, index - 1) ? index - 1 : index)
+            is UnicodeCategory.Control or UnicodeCategory.Format or UnicodeCategory.Surrogate
+            or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator;
 }
