@@ -5,7 +5,7 @@ namespace Greylist.Spf;
 /// <param name="MostLookups">Terms that query DNS, on the way to one client's result.</param>
 /// <param name="MostVoids">Those of them that find nothing.</param>
 /// <param name="MostQueries">Distinct DNS questions in all.</param>
-/// <param name="MostTerms">Terms of any kind that a walk visits.</param>
+/// <param name="MostTerms">Terms of any kind that a walk visits, together with the addresses that DNS gives for them.</param>
 internal sealed record SpfRules(bool Forgives, int MostLookups, int MostVoids, int MostMxHosts, int MostQueries, int MostTerms)
 {
     public static SpfRules Strict { get; } = new(Forgives: false, 10, 2, 10, MostQueries: 2000, MostTerms: 10_000);

@@ -7,7 +7,7 @@ internal sealed class DomainWalk
     private readonly WidthGuard guard;
     private readonly string root;
     private readonly IReadOnlyList<Family> families;
-    private int termsVisited;
+    private int size;
     private int mostLookups;
 
     private DomainWalk(Lookups lookups, WidthGuard guard, string root, IReadOnlyList<Family> families) =>
@@ -36,7 +36,7 @@ internal sealed class DomainWalk
         if (Rules.Forgives && mostLookups > SpfRules.Strict.MostLookups)
             tree.Notes.Add(new(NoteKind.Remark, $"needs {mostLookups} DNS look-ups, where RFC 7208 allows {SpfRules.Strict.MostLookups}"));
 
-        var refusal = termsVisited > Rules.MostTerms ? $"refused: the tree is over the limit of {Rules.MostTerms} terms"
+        var refusal = size > Rules.MostTerms ? $"refused: the tree is over the limit of {Rules.MostTerms} terms and addresses"
             : guard.Excess(listed) is { } excess ? $"refused by the width guard: it covers {excess}"
             : null;
         if (refusal is not null)
@@ -53,7 +53,7 @@ internal sealed class DomainWalk
         var (passed, notPassed) = (new Clients(), new Clients());
         foreach (var term in record.Terms)
         {
-            if (undecided.IsEmpty || ++termsVisited > Rules.MostTerms)
+            if (undecided.IsEmpty || ++size > Rules.MostTerms)
                 break;
             var node = new WalkNode(new Step(scope.Domain, term.Text)) { OwnLookups = term.Lookups };
             parent.Children.Add(node);
@@ -109,6 +109,7 @@ internal sealed class DomainWalk
             if (clients.IsEmpty)
                 continue;
             var reach = await lookups.ReachAsync(term, name, family.IsV6);
+            size += reach.Networks.Count;
             matched.Add(Take(reach, scope.Guards(term), clients, node));
             if (reach.Error is { } error)
                 Add(node, ErrorNote(error, reach.Why));
