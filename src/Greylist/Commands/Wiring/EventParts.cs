@@ -12,9 +12,7 @@ internal sealed class EventParts : IDisposable
 
     public IEventSink? Sink { get; }
 
-    public void Reopen()
-    {
-    }
+    public void Reopen() => _ = Sink;
 
     public void Dispose()
     {
