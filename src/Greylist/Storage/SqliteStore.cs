@@ -33,6 +33,9 @@ internal sealed class SqliteStore : IStore
 
     public string? Fault => file.Fault;
 
+    /// <summary>For <c>LocalCopy</c>, whose own tables change in the same transactions.</summary>
+    public SqliteWorker Worker => worker;
+
     public Task<Sighting> RecordAsync(TripletRow fresh) => worker.Write(database => SqliteTriplets.Record(database, fresh, caps, write: true));
 
     public Task<Sighting> PeekAsync(TripletRow fresh) => worker.Read(database => SqliteTriplets.Record(database, fresh, caps, write: false));
