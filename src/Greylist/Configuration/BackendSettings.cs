@@ -1,4 +1,5 @@
 using Greylist.Relay;
+using Greylist.Tls;
 
 namespace Greylist.Configuration;
 
@@ -12,6 +13,16 @@ internal static class BackendSettings
     public static readonly Setting<BackendIdentity> Identity = Group.Value(
         "backend-identity", "KIND", Values.Choice<BackendIdentity>, "proxy-v2",
         "How the backend learns the client's address: proxy-v2, proxy-v1, xclient or none.");
+
+    public static readonly Setting<string?> Authorities = Group.Optional(
+        "backend-ca", "FILE", Values.NotEmpty, "Certificates in PEM, one of which must have issued the backend's.");
+
+    public static readonly Setting<string?> CertificateName = Group.Optional(
+        "backend-name", "NAME", text => DomainName.Parse(text).Value,
+        "The name that backend-ca expects in the backend's certificate. Without it, the backend's HOST.");
+
+    public static readonly Setting<IReadOnlyList<Fingerprint>> Pins = Group.List(
+        "backend-pin", "SHA256:HEX", Fingerprint.Parse, "A hash that the backend's certificate may have, as 'greylist tls' prints it.");
 
     public static readonly Setting<bool> SkipRelayCheck = Group.Switch(
         "skip-relay-check", "Use a backend although it would relay for our clients or offers them XCLIENT.");

@@ -11,6 +11,9 @@ namespace Greylist.Relay;
 /// <summary>All of the backends: which one a client gets, and what we may offer on their behalf.</summary>
 internal sealed class Backends
 {
+    public const string HiddenTls = "it offers STARTTLS but we have no certificate, so new senders that insist on TLS "
+        + "(DANE, MTA-STS) can never pass; set certificate and key (-C and -K)";
+
     private static readonly TimeSpan StartPatience = TimeSpan.FromSeconds(10);
 
     private readonly BackendOptions options;
@@ -18,6 +21,7 @@ internal sealed class Backends
     private readonly DnsResolver dns;
     private readonly Introducer introducer;
     private readonly ILogger log;
+    private bool warnedOfTls;
 
     public Backends(BackendOptions options, EventLoop loop, ITlsClient? tls, DnsResolver dns, ILogger log)
     {
@@ -30,6 +34,7 @@ internal sealed class Backends
             backend.Probed += () =>
             {
                 Offered = Extensions.CommonTo([.. All.Select(each => each.Extensions).OfType<Extensions>()]);
+                WarnOfHiddenTls(backend);
                 Probed?.Invoke(backend);
             };
         }
@@ -92,6 +97,14 @@ internal sealed class Backends
                 throw;
             }
         }))?.Link;
+
+    private void WarnOfHiddenTls(Backend backend)
+    {
+        if (warnedOfTls || OffersTls || backend.Extensions?.Has("STARTTLS") != true)
+            return;
+        warnedOfTls = true;
+        log.Warn($"backend {backend.Server}: {HiddenTls}");
+    }
 
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
         Caller caller, DnsBudget budget, Func<Backend, Caller, Task<(BackendLink, Reply)>> open)

@@ -1,0 +1,77 @@
+using System.Net.Security;
+using System.Security.Cryptography.X509Certificates;
+using Greylist.Lists;
+using Greylist.Logging;
+
+namespace Greylist.Tls;
+
+/// <summary>What a backend's certificate must satisfy. With neither a CA nor a pin, any will do; with both, both must hold.</summary>
+/// <param name="Name">The name expected under the CA, in place of the backend's host.</param>
+internal sealed record BackendTrust(string? AuthorityFile, string? Name, IReadOnlyList<Fingerprint> Pins);
+
+/// <summary>Handshakes with backends.</summary>
+internal sealed class BackendTlsClient : ITlsClient
+{
+    private readonly BackendTrust trust;
+    private readonly bool trace;
+    private readonly ILogger log;
+    private volatile X509Certificate2[]? authorities;
+
+    public BackendTlsClient(BackendTrust trust, bool trace, FileWatcher watcher, ILogger log)
+    {
+        (this.trust, this.trace, this.log) = (trust, trace, log);
+        if (trust.AuthorityFile is not { } path)
+            return;
+        watcher.Watch([path], _ => Reload(path));
+        authorities = [.. PemFile.Certificates(path)];
+    }
+
+    public bool Verifies => authorities is not null || trust.Pins.Count > 0;
+
+    public async Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel)
+    {
+        var wire = new WireTap(plain, trace ? step => log.Info($"backend {host}: TLS trace: {step}") : null);
+        var stream = new SslStream(wire);
+        var name = trust.Name ?? host;
+        string? objection = null;
+        var options = PeerCertificates.ClientOptions(name, (leaf, sent) => (objection = Objection(leaf, sent, name)) is null);
+        try
+        {
+            await wire.WatchAsync(() => stream.AuthenticateAsClientAsync(options, cancel));
+        }
+        catch (IOException error)
+        {
+            await stream.DisposeAsync();
+            throw new IOException(objection ?? $"{error.Message}; see the mail server's log and TLS settings, or set tls-trace");
+        }
+        var facts = HandshakeFacts.Of(stream, wire);
+        log.Info($"backend {host}: TLS established: {facts} verified={(Verifies ? "yes" : "no")}");
+        return new TlsSession(stream, facts.Summary);
+    }
+
+    private string? Objection(X509Certificate2? leaf, X509Certificate2[] sent, string name)
+    {
+        if (leaf is null)
+            return Verifies ? "it showed no certificate; give it one, or unset backend-ca and backend-pin" : null;
+        if (trust.Pins.Count > 0 && !trust.Pins.Contains(Fingerprint.Of(leaf)))
+            return $"its certificate is {Fingerprint.Of(leaf)}, which is not in backend-pin";
+        if (authorities is not { } trusted)
+            return null;
+        if (PeerCertificates.Distrust(leaf, sent, trusted, DateTimeOffset.UtcNow) is { } fault)
+            return $"its certificate is not vouched for by backend-ca ({trust.AuthorityFile}): {fault}";
+        return leaf.IsFor(name) ? null : $"its certificate, {Text.Quote(leaf.Subject)}, is not for {name}; set backend-name to a name in it";
+    }
+
+    private void Reload(string path)
+    {
+        try
+        {
+            authorities = [.. PemFile.Certificates(path)];
+            log.Info($"backend-ca: loaded {path}");
+        }
+        catch (InputException error)
+        {
+            log.Error($"{error.Message}; the backend-ca in force is kept");
+        }
+    }
+}

@@ -1,0 +1,21 @@
+using System.Security.Authentication;
+using System.Security.Cryptography;
+
+namespace Greylist.Tls;
+
+/// <summary>The ways in which the runtime reports a failed handshake.</summary>
+internal static class TlsFault
+{
+    public static bool Is(Exception error) => error
+        is AuthenticationException or CryptographicException or IOException or OperationCanceledException
+        or InvalidOperationException or NotSupportedException or ArgumentException
+        || error.InnerException is { } inner && Is(inner);
+
+    /// <summary>The innermost message, which is the TLS library's own, without its error number.</summary>
+    public static string Cause(Exception error) => error.GetBaseException() switch
+    {
+        OperationCanceledException or ObjectDisposedException => "it did not finish in time",
+        IOException { Message: var message } when message.Contains("EOF") => "it closed the connection",
+        var cause => Text.Escape((cause.Message.StartsWith("error:", StringComparison.Ordinal) ? cause.Message.Split(':')[^1] : cause.Message).Trim(' ', '.')),
+    };
+}

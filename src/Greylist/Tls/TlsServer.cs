@@ -1,0 +1,98 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Net.Security;
+using System.Security.Cryptography.X509Certificates;
+using Greylist.Logging;
+
+namespace Greylist.Tls;
+
+internal sealed record TlsServerOptions(TimeSpan HandshakeLimit, int MostHandshakes, bool RequestClientCertificate, bool Trace);
+
+/// <summary>Handshakes with clients. Versions and ciphers are left to the system's TLS library and its configuration.</summary>
+internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions options, ILogger log) : ITlsServer
+{
+    private int running;
+    private long succeeded;
+    private long failed;
+    private long refused;
+
+    public TimeSpan HandshakeLimit => options.HandshakeLimit;
+
+    public long Succeeded => Interlocked.Read(ref succeeded);
+
+    public long Failed => Interlocked.Read(ref failed);
+
+    public long Refused => Interlocked.Read(ref refused);
+
+    public IDisposable? TryReserve()
+    {
+        var reservation = new Reservation(this);
+        if (Interlocked.Increment(ref running) <= options.MostHandshakes)
+            return reservation;
+        reservation.Dispose();
+        // The first, and ever fewer of those that follow.
+        if (Interlocked.Increment(ref refused) is var count && long.IsPow2(count))
+            log.Warn($"STARTTLS is refused with 454, {count} so far: max-handshakes ({options.MostHandshakes}) are under way");
+        return null;
+    }
+
+    public async Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel)
+    {
+        var wire = new WireTap(plain, options.Trace ? step => log.Info($"{client}: TLS trace: {step}") : null);
+        var stream = new SslStream(wire);
+        try
+        {
+            await wire.WatchAsync(() => stream.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
+        }
+        catch (IOException error)
+        {
+            await stream.DisposeAsync();
+            Interlocked.Increment(ref failed);
+            log.Info($"{client}: {error.Message}");
+            return null;
+        }
+
+        Interlocked.Increment(ref succeeded);
+        var facts = HandshakeFacts.Of(stream, wire);
+        log.Info($"{client}: TLS established: {facts}");
+        if (options.RequestClientCertificate)
+        {
+            using var shown = (X509Certificate2?)stream.RemoteCertificate;
+            log.Info($"{client}: TLS client certificate: {Describe(shown)}");
+        }
+        return new TlsSession(stream, facts.Summary);
+    }
+
+    private static string Describe(X509Certificate2? shown)
+    {
+        try
+        {
+            return shown is null ? "none" : CertificateFacts.Of(shown).ToString();
+        }
+        catch (Exception error) when (TlsFault.Is(error))
+        {
+            return $"unreadable: {TlsFault.Cause(error)}";
+        }
+    }
+
+    [SuppressMessage("Security", "CA5359", Justification = "A client's certificate is only logged, and gains it nothing.")]
+    private SslServerAuthenticationOptions OptionsFor(WireTap wire)
+    {
+        wire.CatchUp();
+        // A client that names only other protocols is served without ALPN, rather than refused.
+        var protocol = wire.Offer?.Protocols.FirstOrDefault(HandshakeFacts.SmtpProtocols.Contains);
+        return new SslServerAuthenticationOptions
+        {
+            ServerCertificateContext = certificate.Current,
+            AllowRenegotiation = false,
+            ApplicationProtocols = protocol is null ? null : [new SslApplicationProtocol(protocol)],
+            ClientCertificateRequired = options.RequestClientCertificate,
+            CertificateChainPolicy = PeerCertificates.Offline(),
+            RemoteCertificateValidationCallback = (_, _, _, _) => true,
+        };
+    }
+
+    private sealed class Reservation(TlsServer server) : IDisposable
+    {
+        public void Dispose() => Interlocked.Decrement(ref server.running);
+    }
+}
