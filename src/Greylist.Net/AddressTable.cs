@@ -167,11 +167,13 @@ public static class AddressTable
 
     private static string Fault(string word) => Text.Quote(word) + word switch
     {
-        _ when word.Contains('@') => " is a mail address, but this file lists client addresses; sender domains go in the domain list",
+        _ when word.Contains('@') =>
+            " is a mail address, but this file lists client addresses; sender domains go in the domain list",
         _ when word.Contains(',') => " is not an address or network; separate entries with spaces or new lines, not commas",
         "!" => " must touch the address that it excludes",
         _ => " is not an address or network",
     };
 
-    private static int WordLength(ReadOnlySpan<char> text) => text.IndexOfAny(' ', '\t', '\u00a0') is >= 0 and var end ? end : text.Length;
+    private static int WordLength(ReadOnlySpan<char> text) =>
+        text.IndexOfAny(' ', '\t', '\u00a0') is >= 0 and var end ? end : text.Length;
 }

@@ -25,7 +25,9 @@ public static partial class AtomicFile
         }
     }
 
-    /// <summary>Throws if something other than a regular file is there: a rename would put a file in place of /dev/null.</summary>
+    /// <summary>
+    /// Throws if something other than a regular file is there: a rename would put a file in place of /dev/null.
+    /// </summary>
     public static void CheckReplaceable(string path) => Examine(path);
 
     /// <summary>The error to show for a failed write, without the names of temporary files.</summary>

@@ -35,7 +35,8 @@ public sealed record DomainName
         }
 
         var span = value.AsSpan();
-        if (span.Length > 253 || span.ContainsAnyExcept(Allowed) || !span[(span.LastIndexOf('.') + 1)..].ContainsAnyExceptInRange('0', '9'))
+        var topLabel = span[(span.LastIndexOf('.') + 1)..];
+        if (span.Length > 253 || span.ContainsAnyExcept(Allowed) || !topLabel.ContainsAnyExceptInRange('0', '9'))
             return false;
         foreach (var label in span.Split('.'))
         {

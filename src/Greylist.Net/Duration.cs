@@ -3,7 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace Greylist.Net;
 
-/// <summary>Durations as operators write them: <c>90s</c>, <c>25m</c>, <c>4h</c>, <c>36d</c>, <c>1h30m</c>, <c>500ms</c>.</summary>
+/// <summary>
+/// Durations as operators write them: <c>90s</c>, <c>25m</c>, <c>4h</c>, <c>36d</c>, <c>1h30m</c>, <c>500ms</c>.
+/// </summary>
 public static partial class Duration
 {
     private static readonly (string Name, long Milliseconds)[] Units =
@@ -18,10 +20,12 @@ public static partial class Duration
             return TimeSpan.Zero;
         var match = Syntax().Match(clean);
         if (!match.Success)
-            throw new FormatException($"{Text.Quote(text)} is not a duration; write a number and a unit, such as 90s, 25m, 4h or 36d");
+            throw new FormatException(
+                $"{Text.Quote(text)} is not a duration; write a number and a unit, such as 90s, 25m, 4h or 36d");
 
         var total = match.Groups["count"].Captures.Zip(match.Groups["unit"].Captures).Sum(part =>
-            long.Parse(part.First.Value, CultureInfo.InvariantCulture) * Units.First(unit => unit.Name == part.Second.Value).Milliseconds);
+            long.Parse(part.First.Value, CultureInfo.InvariantCulture)
+            * Units.First(unit => unit.Name == part.Second.Value).Milliseconds);
         return total <= Longest.TotalMilliseconds
             ? TimeSpan.FromMilliseconds(total)
             : throw new FormatException($"{Text.Quote(text)} is longer than the limit of {Format(Longest)}");

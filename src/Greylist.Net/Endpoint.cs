@@ -23,7 +23,8 @@ public readonly record struct Endpoint(Address Address, int Port)
         if (host is ['[', .. var inner, ']'])
             host = inner;
         port = defaultPort.GetValueOrDefault();
-        return host.Length > 0 && (hasPort ? Text.TryParseDecimal(text.AsSpan(colon + 1), 65535, out port) : defaultPort is not null);
+        return host.Length > 0
+            && (hasPort ? Text.TryParseDecimal(text.AsSpan(colon + 1), 65535, out port) : defaultPort is not null);
     }
 
     public IPEndPoint ToIPEndPoint() => new(Address.ToIPAddress(), Port);

@@ -28,7 +28,8 @@ internal sealed class RangeSet<T> where T : struct, IBinaryInteger<T>, IMinMaxVa
 
     public List<(T First, T Last)> Ranges { get; }
 
-    public BigInteger Size => Ranges.Aggregate(BigInteger.Zero, (sum, range) => sum + BigInteger.CreateChecked(range.Last - range.First) + 1);
+    public BigInteger Size =>
+        Ranges.Aggregate(BigInteger.Zero, (sum, range) => sum + BigInteger.CreateChecked(range.Last - range.First) + 1);
 
     public bool Contains(T value)
     {

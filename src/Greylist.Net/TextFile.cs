@@ -40,7 +40,8 @@ public static class TextFile
                 if (characters[i] is '\r' || (characters[i] is '\n' && previous is not '\r'))
                     yield return Finish();
                 else if (characters[i] is not '\n' && line.Append(characters[i]).Length > LongestLine)
-                    throw new SourceLine(name, number, "").Error($"the line is longer than the limit of {LongestLine} characters");
+                    throw new SourceLine(name, number, "").Error(
+                        $"the line is longer than the limit of {LongestLine} characters");
             }
         }
         if (line.Length > 0)
@@ -61,7 +62,8 @@ public static class TextFile
         foreach (var line in lines)
         {
             // Pasted text brings zero-width spaces, and old Windows tools end a file with Ctrl-Z.
-            var text = line.Text[..CommentStart(line.Text)].Replace("\u200b", "", StringComparison.Ordinal).TrimEnd('\x1a').Trim();
+            var text = line.Text[..CommentStart(line.Text)].Replace("\u200b", "", StringComparison.Ordinal).TrimEnd('\x1a')
+                .Trim();
             if (text.Length > 0)
                 yield return line with { Text = text };
         }

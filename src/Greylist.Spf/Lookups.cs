@@ -10,7 +10,9 @@ internal sealed record Policy(SpfRecord? Record, SpfResult Error = SpfResult.Non
 /// <summary>The networks that a term matches. Any other client gets <paramref name="Error"/>, if there is one.</summary>
 internal sealed record Reach(IReadOnlyList<Network> Networks, bool IsVoid = false, SpfResult? Error = null, string Why = "");
 
-/// <summary>The DNS of one evaluation, as the check and the walk both need it. Each question is asked once. Thread-safe.</summary>
+/// <summary>
+/// The DNS of one evaluation, as the check and the walk both need it. Each question is asked once. Thread-safe.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "A SemaphoreSlim holds nothing to release until its wait handle is used.")]
 internal sealed class Lookups(DnsResolver dns, SpfRules rules, CancellationToken cancellation)
 {
@@ -33,7 +35,9 @@ internal sealed class Lookups(DnsResolver dns, SpfRules rules, CancellationToken
 
     public Task<Policy> PolicyAsync(string domain) => policies.GetOrAdd(domain, SelectAsync);
 
-    /// <summary>The record behind an include or redirect. Its absence is a permerror (RFC 7208 5.2, 6.1), and so is a loop.</summary>
+    /// <summary>
+    /// The record behind an include or redirect. Its absence is a permerror (RFC 7208 5.2, 6.1), and so is a loop.
+    /// </summary>
     public async Task<Policy> TargetAsync(string domain, Scope scope)
     {
         if (scope.IsInside(domain))
@@ -48,7 +52,9 @@ internal sealed class Lookups(DnsResolver dns, SpfRules rules, CancellationToken
         if (term.Kind is TermKind.All or TermKind.Ip)
             return new Reach(term.Kind == TermKind.All ? Everything : [term.Network]);
 
-        var question = term.Kind == TermKind.Mx ? new(name, QueryType.MX) : Question.AddressOf(name, isV6 && term.Kind == TermKind.A);
+        var question = term.Kind == TermKind.Mx
+            ? new(name, QueryType.MX)
+            : Question.AddressOf(name, isV6 && term.Kind == TermKind.A);
         var answer = await QueryAsync(question);
         if (answer.Failure is not null)
             return new Reach([], Error: SpfResult.TempError, Why: answer.Failure);
@@ -61,7 +67,8 @@ internal sealed class Lookups(DnsResolver dns, SpfRules rules, CancellationToken
 
         var hosts = term.Kind == TermKind.A
             ? [answer]
-            : await Task.WhenAll(answer.Texts.Order(StringComparer.Ordinal).Select(host => QueryAsync(Question.AddressOf(host, isV6))));
+            : await Task.WhenAll(
+                answer.Texts.Order(StringComparer.Ordinal).Select(host => QueryAsync(Question.AddressOf(host, isV6))));
         var failure = Array.Find(hosts, host => host.Failure is not null)?.Failure;
         var length = isV6 ? term.PrefixV6 : term.PrefixV4;
         return new Reach(

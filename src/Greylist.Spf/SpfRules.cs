@@ -1,7 +1,9 @@
 namespace Greylist.Spf;
 
 /// <summary>How closely an evaluation keeps to RFC 7208, and how much work it may do.</summary>
-/// <param name="Forgives">Skip a mistyped term, a loop, or an include with no usable record, where the RFC says permerror.</param>
+/// <param name="Forgives">
+/// Skip a mistyped term, a loop, or an include with no usable record, where the RFC says permerror.
+/// </param>
 /// <param name="MostLookups">Terms that query DNS, on the way to one client's result.</param>
 /// <param name="MostVoids">Those of them that find nothing.</param>
 /// <param name="MostQueries">Distinct DNS questions in all.</param>

@@ -12,8 +12,12 @@ try
 {
     if (Usage.Fault(parsed) is { } fault)
         throw new InputException($"{fault}\nTry '{Usage.Name(parsed)} --help'.");
-    var code = await parsed.InvokeAsync(
-        new InvocationConfiguration { Output = terminal.Output, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null });
+    var code = await parsed.InvokeAsync(new InvocationConfiguration
+    {
+        Output = terminal.Output,
+        EnableDefaultExceptionHandler = false,
+        ProcessTerminationTimeout = null,
+    });
     terminal.Output.Flush();
     return code;
 }

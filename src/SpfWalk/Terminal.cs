@@ -13,7 +13,8 @@ internal enum Colour
 internal sealed class Terminal(TextWriter output, TextWriter error)
 {
     private static readonly bool ColourWanted =
-        string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR")) && Environment.GetEnvironmentVariable("TERM") != "dumb";
+        string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR"))
+            && Environment.GetEnvironmentVariable("TERM") != "dumb";
 
     private readonly bool isWatched = !Console.IsErrorRedirected;
     private readonly Lock gate = new();

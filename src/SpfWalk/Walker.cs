@@ -23,7 +23,8 @@ internal sealed record Walker(DnsResolver Dns, SpfRules Rules, WidthGuard Guard,
         var sorted = domains.OrderBy(domain => domain.Value, StringComparer.Ordinal).ToList();
         var (results, done) = (new T[sorted.Count], 0);
         terminal.Progress(0, sorted.Count);
-        await Parallel.ForAsync(0, sorted.Count, new ParallelOptions { MaxDegreeOfParallelism = DomainsAtOnce }, async (index, _) =>
+        var options = new ParallelOptions { MaxDegreeOfParallelism = DomainsAtOnce };
+        await Parallel.ForAsync(0, sorted.Count, options, async (index, _) =>
         {
             results[index] = keep(sorted[index], await WalkAsync(sorted[index]));
             terminal.Progress(Interlocked.Increment(ref done), sorted.Count);

@@ -22,10 +22,10 @@ public class AddressSetTests
     }
 
     [Fact]
-    public void Agrees_with_a_set_of_single_addresses() => Assert.All(Gen.Select(CornerNetwork.Array[0, 8], CornerNetwork.Array[0, 8]).Cases(500), pair =>
+    public void Agrees_with_a_set_of_single_addresses() => Assert.All(CornerNetwork.Array[0, 8].Array[2].Cases(500), pair =>
     {
-        var (left, right) = (AddressSet.Of(pair.Item1), AddressSet.Of(pair.Item2));
-        var (inLeft, inRight) = (Members(pair.Item1), Members(pair.Item2));
+        var (left, right) = (AddressSet.Of(pair[0]), AddressSet.Of(pair[1]));
+        var (inLeft, inRight) = (Members(pair[0]), Members(pair[1]));
         Same(inLeft.Union(inRight), left.Union(right));
         Same(inLeft.Except(inRight), left.Except(right));
         Same(inLeft.Intersect(inRight), left.Intersect(right));

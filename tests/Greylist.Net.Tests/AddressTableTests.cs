@@ -5,6 +5,8 @@ namespace Greylist.Net.Tests;
 
 public class AddressTableTests
 {
+    private static readonly Gen<(Network, bool)[]> Tables = Gen.Select(CornerNetwork, Gen.Bool).Array[0, 24];
+
     private readonly List<string> warnings = [];
 
     [Theory]
@@ -50,7 +52,8 @@ public class AddressTableTests
 
     [Fact]
     public void A_blocklist_may_carry_remarks() => Assert.Equal(
-        "192.0.2.0/24 198.51.100.1", Read("; header\n192.0.2.0/24 ; SBL1\n198.51.100.1 seen 10.0.0.1", TableSyntax.Blocklist).ToString());
+        "192.0.2.0/24 198.51.100.1",
+        Read("; header\n192.0.2.0/24 ; SBL1\n198.51.100.1 seen 10.0.0.1", TableSyntax.Blocklist).ToString());
 
     [Theory]
     [InlineData("!192.0.2.1 - 192.0.2.9")]
@@ -66,24 +69,30 @@ public class AddressTableTests
     }
 
     [Fact]
-    public void The_longest_prefix_decides_in_any_order() => Assert.All(Gen.Select(CornerNetwork, Gen.Bool).Array[0, 24].Cases(150), generated =>
+    public void The_longest_prefix_decides_in_any_order() => Assert.All(Tables.Cases(150), generated =>
     {
-        var entries = generated.DistinctBy(entry => entry.Item1).Select(entry => (Network: entry.Item1, Excluded: entry.Item2)).ToList();
+        var entries = generated.DistinctBy(entry => entry.Item1).Select(entry => (Network: entry.Item1, Excluded: entry.Item2))
+            .ToList();
         var lines = Lines(string.Join('\n', entries.Select(entry => $"{(entry.Excluded ? "!" : "")}{entry.Network}")));
         var table = AddressTable.Read(lines, TableSyntax.Pf, Assert.Fail);
         foreach (var address in Corners)
         {
-            var matches = entries.Where(entry => entry.Network.Contains(address)).OrderBy(entry => entry.Network.PrefixLength).ToList();
+            var matches = entries.Where(entry => entry.Network.Contains(address)).OrderBy(entry => entry.Network.PrefixLength)
+                .ToList();
             Assert.Equal(matches is [.., { Excluded: false }], table.Contains(address));
-            Assert.Equal(matches is [.., var last] ? last.Network : null, AddressTable.Find(lines, TableSyntax.Pf, address)?.Network);
+            Assert.Equal(
+                matches is [.., var last] ? last.Network : null, AddressTable.Find(lines, TableSyntax.Pf, address)?.Network);
         }
     });
 
     [Fact]
     public void Any_text_gives_a_table_or_an_input_error() => Assert.All(
-        Seeded.Soup("192.0.2.1", "10", ".", "/", "8", "::", "!", "-", " ", "\n", "#", ";", "weight", "em0", "\u00e9", "\u2003").Cases(3000),
+        Seeded.Soup("192.0.2.1", "10", ".", "/", "8", "::", "!", "-", " ", "\n", "#", ";", "weight", "em0", "\u00e9", "\u2003")
+            .Cases(3000),
         text => Assert.All(
-            Enum.GetValues<TableSyntax>(), syntax => Assert.True(Record.Exception(() => Read(text, syntax)) is null or InputException)));
+            Enum.GetValues<TableSyntax>(),
+            syntax => Assert.True(Record.Exception(() => Read(text, syntax)) is null or InputException)));
 
-    private AddressSet Read(string text, TableSyntax syntax = TableSyntax.Pf) => AddressTable.Read(Lines(text), syntax, warnings.Add);
+    private AddressSet Read(string text, TableSyntax syntax = TableSyntax.Pf) =>
+        AddressTable.Read(Lines(text), syntax, warnings.Add);
 }

@@ -18,7 +18,8 @@ public class AddressTests
         string[] loose =
         [
             "", "1", "1.2.3", "1.2.3.4.5", "1.2.3.", "010.0.0.1", "0x7f.0.0.1", "256.0.0.1", "+1.2.3.4", " 1.2.3.4", "1.2.3.4\0",
-            "1.2.3.4:25", "[::1]", "fe80::1%eth0", "::1/64", "::1\t", "::1\0", "::ffff:1.2.3", "::ffff:01.2.3.4", ":::", "\u0661.2.3.4",
+            "1.2.3.4:25", "[::1]", "fe80::1%eth0", "::1/64", "::1\t", "::1\0", "::ffff:1.2.3", "::ffff:01.2.3.4", ":::",
+            "\u0661.2.3.4",
         ];
         Assert.DoesNotContain(loose, text => Address.TryParse(text, out _));
     }
@@ -78,7 +79,8 @@ public class AddressTests
 
     [Fact]
     public void Blocks_cover_a_range_without_gap_and_none_could_be_joined() => Assert.All(
-        Gen.Select(Samples.AnyAddress, Samples.AnyAddress).Cases().Where(ends => ends.Item1.IsV6 == ends.Item2.IsV6 && ends.Item1 <= ends.Item2),
+        Gen.Select(Samples.AnyAddress, Samples.AnyAddress).Cases().Where(
+            ends => ends.Item1.IsV6 == ends.Item2.IsV6 && ends.Item1 <= ends.Item2),
         ends =>
         {
             var blocks = Network.Covering(ends.Item1, ends.Item2).ToList();
@@ -101,7 +103,7 @@ public class AddressTests
 
     [Fact]
     public void An_endpoint_needs_an_address_and_a_port() => Assert.All(
-        ["", ":25", "192.0.2.1", "192.0.2.1:", "192.0.2.1:65536", "192.0.2.1:smtp", "[::1", "[::1]25", "[]:25", "::1", "localhost:25"],
+        ["", ":25", "192.0.2.1", "192.0.2.1:", "192.0.2.1:65536", "192.0.2.1:x", "[::1", "[::1]25", "[]:25", "::1", "mx:25"],
         text => Assert.Throws<FormatException>(() => Endpoint.Parse(text)));
 
     [Fact]

@@ -26,7 +26,8 @@ public sealed class AtomicFileTests : IDisposable
     public void A_failed_write_leaves_the_old_file_and_nothing_else()
     {
         var path = scratch.Write("table", "old");
-        Assert.Equal($"{path}: cannot be written: full", Error(() => AtomicFile.Replace(path, _ => throw new IOException("full"))));
+        Assert.Equal(
+            $"{path}: cannot be written: full", Error(() => AtomicFile.Replace(path, _ => throw new IOException("full"))));
         Assert.Equal("old", File.ReadAllText(Assert.Single(Directory.GetFiles(scratch.Folder))));
     }
 

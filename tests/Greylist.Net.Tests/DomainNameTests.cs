@@ -19,7 +19,8 @@ public class DomainNameTests
     {
         string[] bad =
         [
-            "", ".", ".example", "a..example", "example..", "a b.example", "192.0.2.1", "[::1]", "a@example.com", "\ud800.example",
+            "", ".", ".example", "a..example", "example..", "a b.example", "192.0.2.1", "[::1]", "a@example.com",
+            "\ud800.example",
             new string('a', 64) + ".example", string.Join('.', Enumerable.Repeat("a", 128)),
         ];
         Assert.DoesNotContain(bad, text => DomainName.TryParse(text, out _));
@@ -32,7 +33,8 @@ public class DomainNameTests
     [InlineData("\u201cexample.com\u201d")]
     [InlineData("\uff45xample.com")]
     [InlineData("b\ufffdcher.example")]
-    public void A_name_that_only_looks_right_is_not_read_as_another(string text) => Assert.False(DomainName.TryParse(text, out _));
+    public void A_name_that_only_looks_right_is_not_read_as_another(string text) =>
+        Assert.False(DomainName.TryParse(text, out _));
 
     [Theory]
     [InlineData("example.com", true)]
@@ -72,7 +74,8 @@ public class DomainNameTests
     [Fact]
     public void An_endless_list_is_refused_at_its_limit() => Assert.StartsWith(
         "list:100001: the list has more than the limit",
-        Error(() => DomainList.Read(Enumerable.Range(1, int.MaxValue).Select(number => new SourceLine("list", number, $"d{number}.example")))));
+        Error(() => DomainList.Read(
+            Enumerable.Range(1, int.MaxValue).Select(number => new SourceLine("list", number, $"d{number}.example")))));
 
     [Fact]
     public void The_starter_list_is_valid() => Assert.Contains(

@@ -21,7 +21,10 @@ public class DurationTests
 
     [Fact]
     public void What_is_printed_reads_back_as_nearly_as_long() => Assert.All(Gen.Long[1, 300_000_000].Cases(), milliseconds =>
-        Assert.InRange(Duration.Parse(Duration.Format(TimeSpan.FromMilliseconds(milliseconds))).TotalMilliseconds, milliseconds / 2, milliseconds));
+        Assert.InRange(
+            Duration.Parse(Duration.Format(TimeSpan.FromMilliseconds(milliseconds))).TotalMilliseconds,
+            milliseconds / 2,
+            milliseconds));
 
     [Fact]
     public void Any_text_gives_a_duration_or_a_format_error() => Assert.All(

@@ -16,7 +16,8 @@ public class TableWriterTests
     {
         using var json = JsonDocument.Parse(Write(TableFormat.Json, Set("192.0.2.0/24 198.51.100.1")));
         Assert.Equal(
-            """{"version":1,"name":"white","ipv4":["192.0.2.0/24","198.51.100.1"],"ipv6":[]}""", JsonSerializer.Serialize(json.RootElement));
+            """{"version":1,"name":"white","ipv4":["192.0.2.0/24","198.51.100.1"],"ipv6":[]}""",
+            JsonSerializer.Serialize(json.RootElement));
     }
 
     [Theory]
@@ -25,7 +26,8 @@ public class TableWriterTests
     [InlineData("a; flush ruleset")]
     [InlineData("a23456789012345678901234567")]
     public void A_name_that_a_firewall_would_misread_is_refused(string name) =>
-        Assert.Contains("cannot name a set", Error(() => TableWriter.Write(TextWriter.Null, TableFormat.Nft, name, AddressSet.Empty)));
+        Assert.Contains(
+            "cannot name a set", Error(() => TableWriter.Write(TextWriter.Null, TableFormat.Nft, name, AddressSet.Empty)));
 
     private static string Write(TableFormat format, AddressSet addresses)
     {

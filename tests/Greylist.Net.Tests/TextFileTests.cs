@@ -11,7 +11,10 @@ public class TextFileTests
 
     [Fact]
     public void Lines_survive_every_encoding_and_line_end() => Assert.All(
-        Gen.Select(Seeded.Soup("a", " ", "\u00fc", "\u20ac", "\u4f8b", "\U0001f600").Array[1, 6], Gen.OneOf(Unicode), Gen.OneOf("\n", "\r\n", "\r")).Cases(),
+        Gen.Select(
+            Seeded.Soup("a", " ", "\u00fc", "\u20ac", "\u4f8b", "\U0001f600").Array[1, 6],
+            Gen.OneOf(Unicode),
+            Gen.OneOf("\n", "\r\n", "\r")).Cases(),
         sample =>
         {
             var (lines, encoding, end) = sample;
@@ -23,12 +26,15 @@ public class TextFileTests
     public void Characters_and_line_ends_may_straddle_a_buffer() => Assert.All(Unicode, encoding =>
     {
         var lines = Enumerable.Repeat("\U0001f600a", 20_000).ToList();
-        Assert.Equal(lines, Lines([.. encoding.GetPreamble(), .. encoding.GetBytes(string.Join("\r\n", lines))]).Select(line => line.Text));
+        Assert.Equal(
+            lines,
+            Lines([.. encoding.GetPreamble(), .. encoding.GetBytes(string.Join("\r\n", lines))]).Select(line => line.Text));
     });
 
     [Fact]
     public void Utf16_is_known_without_a_mark() => Assert.All(
-        [Encoding.Unicode, Encoding.BigEndianUnicode], encoding => Assert.Equal("ab", Assert.Single(Lines(encoding.GetBytes("ab\n"))).Text));
+        [Encoding.Unicode, Encoding.BigEndianUnicode],
+        encoding => Assert.Equal("ab", Assert.Single(Lines(encoding.GetBytes("ab\n"))).Text));
 
     [Fact]
     public void Windows_1252_and_utf8_may_share_a_file() =>

@@ -22,7 +22,8 @@ public class TextTests
 
     [Fact]
     public void Escaped_text_is_one_valid_line_and_stays_as_it_is() => Assert.All(
-        Seeded.Soup("a", "\\", "\n", "\r", "\0", "\u2029", "\ud83d", "\ude00", "\u00e9").Cases().Select(text => Text.Escape(text)),
+        Seeded.Soup("a", "\\", "\n", "\r", "\0", "\u2029", "\ud83d", "\ude00", "\u00e9").Cases().Select(
+            text => Text.Escape(text)),
         escaped =>
         {
             Assert.Equal(escaped, StrictUtf8.GetString(StrictUtf8.GetBytes(escaped)).ReplaceLineEndings(""));
@@ -33,6 +34,7 @@ public class TextTests
     public void A_decimal_is_digits_alone()
     {
         Assert.Equal((true, 255), (Text.TryParseDecimal("255", 255, out var value), value));
-        Assert.DoesNotContain(["", "256", "01", "+1", "-0", " 1", "1\0", "99999999999"], text => Text.TryParseDecimal(text, 255, out _));
+        Assert.DoesNotContain(
+            ["", "256", "01", "+1", "-0", " 1", "1\0", "99999999999"], text => Text.TryParseDecimal(text, 255, out _));
     }
 }

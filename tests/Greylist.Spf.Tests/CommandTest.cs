@@ -40,7 +40,9 @@ public abstract class CommandTest : IDisposable
 
     protected static string Compact(string json) => JsonSerializer.Serialize(JsonDocument.Parse(json).RootElement);
 
-    protected Task<Outcome> Spfwalk(params string[] arguments) => Child.Run(Program, ["--resolver", $"{Dns.Endpoint}", .. arguments]);
+    protected Task<Outcome> Spfwalk(params string[] arguments) =>
+        Child.Run(Program, ["--resolver", $"{Dns.Endpoint}", .. arguments]);
 
-    protected Task<Outcome> Refresh(params string[] arguments) => Spfwalk(["a.example", "b.example", "-o", TablePath, .. arguments]);
+    protected Task<Outcome> Refresh(params string[] arguments) =>
+        Spfwalk(["a.example", "b.example", "-o", TablePath, .. arguments]);
 }

@@ -1,6 +1,8 @@
 namespace Greylist.Spf.Tests;
 
-/// <summary>Each format, read by the program that it is for. Firewalls are changed only in a namespace of the test's own.</summary>
+/// <summary>
+/// Each format, read by the program that it is for. Firewalls are changed only in a namespace of the test's own.
+/// </summary>
 public class FormatTests : CommandTest
 {
     private const string Probes = "192.0.2.7 203.0.113.5 203.0.113.200 2001:db8::25";
@@ -14,7 +16,7 @@ public class FormatTests : CommandTest
         Dns.Replace($"{Zone}\nlong.example. TXT \"v=spf1 exists:%{{i}}.{new string('x', 990)}.example\"");
         string[] runs = ["a.example b.example long.example typo.example", "open.example --allow-wide", "b.example"];
         foreach (var (index, domains) in runs.Index())
-            (await Spfwalk([.. domains.Split(' '), "--format", format, "--name", "allow", "-o", Folder[$"table{index}"]])).Succeeded();
+            (await Spfwalk($"{domains} --format {format} --name allow -o {Folder["table"]}{index}".Split(' '))).Succeeded();
 
         var outcome = await Child.Run("unshare", "-n", "sh", "-ec", $"""
             PATH=$PATH:/usr/sbin:/sbin
@@ -39,7 +41,8 @@ public class FormatTests : CommandTest
         File.SetLastWriteTimeUtc(configuration, DateTime.UtcNow.AddMinutes(-1));
         Assert.Equal(
             new Outcome(0, "192.0.2.7\tpermit\n203.0.113.5\tpermit\n2001:db8::25\tpermit\n", ""),
-            await Child.Feed(Probes.Replace(' ', '\n') + "\n", "postmap", "-c", Folder["postfix"], "-q", "-", $"cidr:{TablePath}"));
+            await Child.Feed(
+                Probes.Replace(' ', '\n') + "\n", "postmap", "-c", Folder["postfix"], "-q", "-", $"cidr:{TablePath}"));
     }
 
     [Fact]

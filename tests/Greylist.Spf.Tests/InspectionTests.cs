@@ -4,11 +4,13 @@ namespace Greylist.Spf.Tests;
 public class InspectionTests : CommandTest
 {
     [Theory]
-    [InlineData("198.51.100.1", "ann@a.example", 0, "pass\n  a.example: include:_spf.a.example\n  _spf.a.example: ip4:198.51.100.1\n")]
+    [InlineData("198.51.100.1", "ann@a.example", 0,
+        "pass\n  a.example: include:_spf.a.example\n  _spf.a.example: ip4:198.51.100.1\n")]
     [InlineData("10.0.0.1", "<>", 0, "fail\n  b.example: -all\n  explanation: 10.0.0.1 is not ours\n")]
     [InlineData("10.0.0.1", "ann@open.example", 0, "pass\n  open.example: +all\n")]
     [InlineData("10.0.0.1", "ann@web.example", 0, "none\n  web.example has no SPF record\n")]
-    [InlineData("10.0.0.1", "ann@typo.example", 0, "permerror\n  in the record of typo.example, 'ip4:192.0.2.9-all' is not a valid term\n")]
+    [InlineData("10.0.0.1", "ann@typo.example", 0,
+        "permerror\n  in the record of typo.example, 'ip4:192.0.2.9-all' is not a valid term\n")]
     [InlineData("10.0.0.1", "ann@down.example", 1, "temperror\n  DNS failed for TXT down.example")]
     public async Task Check_prints_the_result_first(string ip, string sender, int code, string start)
     {
@@ -16,6 +18,23 @@ public class InspectionTests : CommandTest
         var outcome = await Spfwalk("check", "--ip", ip, "--sender", sender, "--helo", "b.example");
         Assert.Equal(code, outcome.ExitCode);
         Assert.StartsWith(start, outcome.Output);
+    }
+
+    [Theory]
+    [InlineData("ptr -all", "temperror")]
+    [InlineData("-all exp=slow.example", "fail")]
+    public async Task Running_out_of_time_is_a_temperror_unless_only_the_explanation_is_missing(string terms, string result)
+    {
+        using var lab = new Lab(Lab.Txt("example.com", terms));
+        using var deadline = new CancellationTokenSource();
+        lab.Server.Drop("slow.example");
+        lab.Server.Drop(type: "PTR");
+        var check = HostCheck.RunAsync(
+            new Lookups(lab.Resolver, SpfRules.Strict, deadline.Token),
+            WidthGuard.Off, Address.Parse("192.0.2.1"), Sender.From("", "example.com"), lab.Clock);
+        await Wait.Until(() => lab.Server.Dropped > 0);
+        await deadline.CancelAsync();
+        Assert.Equal(result, $"{(await check).Result}", ignoreCase: true);
     }
 
     [Fact]
@@ -56,7 +75,8 @@ public class InspectionTests : CommandTest
 
     [Fact]
     public async Task Why_says_where_an_unlisted_address_might_still_pass() => Assert.Equal(
-        new Outcome(1, "10.0.0.1 is not listed\n  it may still pass for these, which cannot be listed in full: macro.example\n", ""),
+        new Outcome(
+            1, "10.0.0.1 is not listed\n  it may still pass for these, which cannot be listed in full: macro.example\n", ""),
         await Spfwalk("why", "10.0.0.1", "a.example", "macro.example"));
 
     [Fact]
@@ -96,9 +116,12 @@ public class InspectionTests : CommandTest
         var help = (await Child.Run(Program, $"{command} --help".Trim().Split(' '))).Succeeded().Output;
         var manual = File.ReadAllText(Repository.File("docs/spfwalk.md"));
         Assert.Contains($"Examples:\n  spfwalk {command}", help);
-        Assert.All(help.Split().Where(word => word.StartsWith("--", StringComparison.Ordinal)), option => Assert.Contains(option, manual));
+        Assert.All(
+            help.Split().Where(word => word.StartsWith("--", StringComparison.Ordinal)),
+            option => Assert.Contains(option, manual));
     }
 
     [Fact]
-    public async Task Version_is_printed() => Assert.Matches(@"^\d+\.\d+\.\d+\n$", (await Child.Run(Program, "--version")).Succeeded().Output);
+    public async Task Version_is_printed() =>
+        Assert.Matches(@"^\d+\.\d+\.\d+\n$", (await Child.Run(Program, "--version")).Succeeded().Output);
 }

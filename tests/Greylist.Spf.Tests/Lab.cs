@@ -2,7 +2,9 @@ using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Spf.Tests;
 
-/// <summary>A zone on loopback and a resolver that asks it. The clock stands still, so nothing times out on a busy machine.</summary>
+/// <summary>
+/// A zone on loopback and a resolver that asks it. The clock stands still, so nothing times out on a busy machine.
+/// </summary>
 internal sealed class Lab : IDisposable
 {
     public Lab(params string[] zone)
@@ -23,11 +25,15 @@ internal sealed class Lab : IDisposable
         DomainWalk.RunAsync(Lookups(rules ?? SpfRules.Forgiving), guard ?? WidthGuard.Default, domain, AddressSet.All);
 
     public Task<Verdict> Check(
-        string client, string sender = "ann@example.com", string helo = "mx.example.com", SpfRules rules = null, WidthGuard guard = null) =>
-        HostCheck.RunAsync(Lookups(rules ?? SpfRules.Strict), guard ?? WidthGuard.Off, Address.Parse(client), Sender.From(sender, helo), Clock);
+        string client, string sender = "ann@example.com", string helo = "mx.example.com",
+        SpfRules rules = null, WidthGuard guard = null) =>
+        HostCheck.RunAsync(
+            Lookups(rules ?? SpfRules.Strict), guard ?? WidthGuard.Off, Address.Parse(client), Sender.From(sender, helo), Clock);
 
-    public Task<bool> Passes(string client, string sender = "ann@example.com", string helo = "mx.example.com", WidthGuard guard = null) =>
-        new SenderCheck(Resolver, guard ?? WidthGuard.Default).PassesAsync(Address.Parse(client), sender, helo, CancellationToken.None);
+    public Task<bool> Passes(
+        string client, string sender = "ann@example.com", string helo = "mx.example.com", WidthGuard guard = null) =>
+        new SenderCheck(Resolver, guard ?? WidthGuard.Default).PassesAsync(
+            Address.Parse(client), sender, helo, CancellationToken.None);
 
     /// <summary>Moves the clock on whenever the server drops a query, until the work is done.</summary>
     public async Task<T> TimingOut<T>(Func<Task<T>> start)

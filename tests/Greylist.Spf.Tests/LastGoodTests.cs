@@ -16,7 +16,8 @@ public class LastGoodTests : CommandTest
         Assert.Equal(3, outcome.ExitCode);
         Assert.Contains("a.example: include:_spf.a.example: DNS failed for TXT _spf.a.example", outcome.Error);
         Assert.Equal(["192.0.2.0/24", "198.51.100.1", "2001:db8::/48", "192.0.2.7", "203.0.113.128/25"], Entries);
-        Assert.Matches(@"# a.example \(stale\)\n.*\n#   stale: keeping the addresses of 20.* until 20", File.ReadAllText(TablePath));
+        Assert.Matches(
+            @"# a.example \(stale\)\n.*\n#   stale: keeping the addresses of 20.* until 20", File.ReadAllText(TablePath));
 
         Dns.Heal();
         Assert.Equal(new Outcome(0, "", ""), await Refresh());

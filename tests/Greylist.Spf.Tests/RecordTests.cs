@@ -12,7 +12,8 @@ public class RecordTests
     [InlineData("%{l1r-}.%{d1}.x.", "ann.com.x")]
     [InlineData("%{L}%_%%%-.x", "ann-b%2bc %%20.x")]
     public void Macros_split_reverse_and_escape(string text, string expected) =>
-        Assert.Equal(expected, MacroString.ParseDomain(text).ExpandName(letter => letter == 'd' ? "mail.example.com" : "Ann-b+c"));
+        Assert.Equal(
+            expected, MacroString.ParseDomain(text).ExpandName(letter => letter == 'd' ? "mail.example.com" : "Ann-b+c"));
 
     [Theory]
     [InlineData("a:%{d0}")]
@@ -34,7 +35,8 @@ public class RecordTests
     [Fact]
     public void Any_word_is_a_term_a_modifier_or_a_mistake_and_any_term_expands()
     {
-        var tails = Seeded.Soup("%", "%{", "%{d", "%{ir}", "}", "2", "r", ".", ".com", "/24", "//", ":", "=", "-", "::1", "1.2.3.4", "\0", "\u00e9");
+        var tails = Seeded.Soup(
+            "%", "%{", "%{d", "%{ir}", "}", "2", "r", ".", ".com", "/24", "//", ":", "=", "-", "::1", "1.2.3.4", "\0", "\u00e9");
         var heads = Gen.OneOf("a", "-mx", "a:x", "ptr:", "ip4:", "ip6:", "include:", "~exists:", "redirect=", "exp=", "all", "?");
         var terms = 0;
         foreach (var word in Gen.Select(heads, tails, string.Concat).Cases(20_000))

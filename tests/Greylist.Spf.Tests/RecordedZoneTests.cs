@@ -13,8 +13,11 @@ public partial class RecordedZoneTests : CommandTest
     {
         Dns.Replace(RecordedZone);
         Assert.Equal(new Outcome(0, "", ""), await Spfwalk("gmail.com", "outlook.com", "-o", TablePath));
-        Assert.Subset(Entries.ToHashSet(), new HashSet<string> { "209.85.128.0/17", "2607:f8b0:4000::/36", "40.92.0.0/15", "2a01:111:f400::/48" });
-        Assert.Equal(AddressSet.Of(Mentioned("gmail.com").Concat(Mentioned("outlook.com"))), AddressSet.Of(Entries.Select(Network.Parse)));
+        Assert.Subset(
+            Entries.ToHashSet(),
+            new HashSet<string> { "209.85.128.0/17", "2607:f8b0:4000::/36", "40.92.0.0/15", "2a01:111:f400::/48" });
+        Assert.Equal(
+            AddressSet.Of(Mentioned("gmail.com").Concat(Mentioned("outlook.com"))), AddressSet.Of(Entries.Select(Network.Parse)));
     }
 
     [FactNeeding(Needs.SharedSpf, "/usr/lib/python3/dist-packages/spf.py", "/usr/lib/python3/dist-packages/dns/resolver.py")]
@@ -35,7 +38,9 @@ public partial class RecordedZoneTests : CommandTest
         foreach (var ((domain, address), result) in probes.Zip(judged.Lines))
         {
             Assert.True(strict[domain].Contains(address) == (result == "pass"), $"--strict {domain} {address}: {result}");
-            Assert.True(result == "permerror" || forgiving[domain].Contains(address) == (result == "pass"), $"{domain} {address}: {result}");
+            Assert.True(
+                result == "permerror" || forgiving[domain].Contains(address) == (result == "pass"),
+                $"{domain} {address}: {result}");
         }
     }
 
@@ -45,19 +50,23 @@ public partial class RecordedZoneTests : CommandTest
         return [At(network.First.Value - 1), network.First, network.Last, At(network.Last.Value + 1)];
     }
 
-    /// <summary>Every address in the text of a name's records and of the names that they mention, found without the parser.</summary>
+    /// <summary>
+    /// Every address in the text of a name's records and of the names that they mention, found without the parser.
+    /// </summary>
     private static List<Network> Mentioned(string domain)
     {
         var lines = RecordedZone.Replace("\" \"", "").Split('\n').ToLookup(line => line.Split(' ')[0].TrimEnd('.'));
         List<string> words = [domain];
         for (var next = 0; next < words.Count; next++)
-            words.AddRange([.. lines[words[next]].SelectMany(line => Separator().Split(line)).Where(word => word != "").Except(words)]);
+            words.AddRange(
+                [.. lines[words[next]].SelectMany(line => Separator().Split(line)).Where(word => word != "").Except(words)]);
         return [.. words.Where(word => Network.TryParse(word, out _)).Select(Network.Parse)];
     }
 
     private async Task<Dictionary<string, AddressSet>> Walk(params string[] flags)
     {
-        var outcome = await Spfwalk(["-f", Path.Combine(Repository.SharedSpf, "recorded-domains.txt"), "--format", "json", .. flags]);
+        var outcome =
+            await Spfwalk(["-f", Path.Combine(Repository.SharedSpf, "recorded-domains.txt"), "--format", "json", .. flags]);
         return JsonNode.Parse(outcome.Output)["domains"].AsArray().ToDictionary(
             section => (string)section["domain"],
             section => AddressSet.Of(section["addresses"].AsArray().Select(network => Network.Parse((string)network))));

@@ -4,7 +4,8 @@ public class RefreshTests : CommandTest
 {
     private static readonly string Moved = Zone.Replace("ip4:198.51.100.1", "ip4:198.51.100.0/24").Replace("ip4:192.0.2.7 ", "");
 
-    private string[] Exec => ["--exec", $"test ! -e {Folder["broken"]} && grep -c '^[0-9]' \"$SPFWALK_FILE\" >> {Folder["loads"]}"];
+    private string[] Exec =>
+        ["--exec", $"test ! -e {Folder["broken"]} && grep -c '^[0-9]' \"$SPFWALK_FILE\" >> {Folder["loads"]}"];
 
     private string[] Loads => File.ReadAllLines(Folder["loads"]);
 

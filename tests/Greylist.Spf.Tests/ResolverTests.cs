@@ -53,7 +53,9 @@ public class ResolverTests
         using var failing = new TestDns("");
         failing.Fail();
         var closed = Endpoint.Parse($"127.0.0.1:{Ports.Next()}");
-        Assert.Contains("cannot be reached", await new DnsResolver([closed], lab.Clock).ProbeAsync(CancellationToken.None).WaitAsync(Wait.Limit));
+        Assert.Contains(
+            "cannot be reached",
+            await new DnsResolver([closed], lab.Clock).ProbeAsync(CancellationToken.None).WaitAsync(Wait.Limit));
 
         var resolver = new DnsResolver([closed, failing.Endpoint, lab.Server.Endpoint], lab.Clock);
         Assert.Equal([HostAddress], (await Ask(resolver)).Addresses);
@@ -120,7 +122,8 @@ public class ResolverTests
     public async Task Odd_names_are_asked_as_they_are_and_impossible_ones_not_at_all()
     {
         using var lab = new Lab("*.example. A 192.0.2.1");
-        foreach (var name in new[] { ".example", "a..example", new string('a', 64) + ".example", "\u00fc.example", "a\n.example", "" })
+        string[] impossible = [".example", "a..example", new string('a', 64) + ".example", "\u00fc.example", "a\n.example", ""];
+        foreach (var name in impossible)
             Assert.Same(Answer.NoSuchName, await Ask(lab.Resolver, name));
         string[] odd = ["xn--.example", "xn--99999999999.example", "a+b=c/d.example"];
         foreach (var name in odd)
@@ -131,7 +134,8 @@ public class ResolverTests
     [Fact]
     public async Task A_damaged_reply_never_throws()
     {
-        using var lab = new Lab("alias.example. CNAME host.example.", "host.example. MX 1 mx.example.", "host.example. TXT a b", Host);
+        using var lab = new Lab(
+            "alias.example. CNAME host.example.", "host.example. MX 1 mx.example.", "host.example. TXT a b", Host);
         foreach (var type in new[] { QueryType.A, QueryType.MX, QueryType.TXT })
         {
             byte[] good = null;
@@ -229,16 +233,19 @@ public class ResolverTests
     }
 
     [Theory]
-    [InlineData("# x\n; nameserver 10.0.0.1\nsearch a\nnameserver\t127.0.0.53\nnameserver ::1 # y\noptions edns0", "127.0.0.53:53 [::1]:53")]
+    [InlineData("# x\n; nameserver 10.0.0.1\nsearch a\nnameserver\t127.0.0.53\nnameserver ::1 # y\noptions edns0",
+        "127.0.0.53:53 [::1]:53")]
     [InlineData("nameserver fe80::1%eth0", "127.0.0.1:53")]
     [InlineData(null, "127.0.0.1:53")]
     public void The_system_resolvers_never_fall_back_to_a_public_one(string text, string expected)
     {
         using var scratch = new Scratch();
-        Assert.Equal(expected, string.Join(' ', ResolvConf.Read(text is null ? scratch["gone"] : scratch.Write("resolv.conf", text))));
+        Assert.Equal(
+            expected, string.Join(' ', ResolvConf.Read(text is null ? scratch["gone"] : scratch.Write("resolv.conf", text))));
     }
 
     private static Task<Answer> Ask(
-        DnsResolver resolver, string name = "host.example", QueryType type = QueryType.A, CancellationToken cancellation = default) =>
+        DnsResolver resolver, string name = "host.example", QueryType type = QueryType.A,
+        CancellationToken cancellation = default) =>
         resolver.QueryAsync(new Question(name, type), cancellation).WaitAsync(Wait.Limit, CancellationToken.None);
 }

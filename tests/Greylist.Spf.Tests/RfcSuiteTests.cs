@@ -30,7 +30,9 @@ public class RfcSuiteTests
         Assert.Equal(203, cases);
     }
 
-    /// <summary>By the suite's rules, SPF entries stand for TXT unless the name has its own, and TIMEOUT for all absent types.</summary>
+    /// <summary>
+    /// By the suite's rules, SPF entries stand for TXT unless the name has its own, and TIMEOUT for all absent types.
+    /// </summary>
     private static Lab Serve(YamlMappingNode zone)
     {
         var (lab, lines) = (new Lab(), new List<string>());
@@ -38,7 +40,8 @@ public class RfcSuiteTests
         {
             var given = entries.OfType<YamlMappingNode>().SelectMany(entry => entry).ToList();
             var spfType = given.Exists(entry => $"{entry.Key}" == "TXT") ? null : "TXT";
-            var records = given.Select(entry => (Type: $"{entry.Key}" == "SPF" ? spfType : $"{entry.Key}", Data: Values(entry.Value)))
+            var records = given.Select(
+                entry => (Type: $"{entry.Key}" == "SPF" ? spfType : $"{entry.Key}", Data: Values(entry.Value)))
                 .Where(record => record.Type is not null && record.Data is not ["NONE"])
                 .ToList();
             lines.AddRange(records.Select(record => $"{Escape(name)} {record.Type} {Data(record.Type, record.Data)}"));
@@ -52,10 +55,13 @@ public class RfcSuiteTests
     }
 
     private static string Data(string type, string[] values) =>
-        string.Join(' ', values.Select(value => type == "TXT" ? $"\"{Escape(value)}\"" : value.Length == 0 ? "." : Escape(value)));
+        string.Join(
+            ' ', values.Select(value => type == "TXT" ? $"\"{Escape(value)}\"" : value.Length == 0 ? "." : Escape(value)));
 
     private static string Escape(string text) =>
-        string.Concat(text.Select(character => character is <= ' ' or > '~' or '"' or '\\' ? $"\\{(byte)character:d3}" : $"{character}"));
+        string.Concat(
+            text.Select(character => character is <= ' ' or > '~' or '"' or '\\' ? $"\\{(byte)character:d3}" : $"{character}"));
 
-    private static string[] Values(YamlNode node) => node is YamlSequenceNode list ? [.. list.Select(item => $"{item}")] : [$"{node}"];
+    private static string[] Values(YamlNode node) =>
+        node is YamlSequenceNode list ? [.. list.Select(item => $"{item}")] : [$"{node}"];
 }

@@ -21,7 +21,8 @@ public class TableCommandTests : CommandTest
         var local = Folder.Write("local", "10.0.0.0/8 # ours\n!192.0.2.128/25\n");
         Assert.Equal(
             new Outcome(0, "", ""),
-            await Spfwalk("typo.example", "macro.example", "a.example", "-o", TablePath, "--local", local, "--operator", "noc@example.org\n1.2.3.4"));
+            await Spfwalk("typo.example", "macro.example", "a.example", "-o", TablePath,
+                "--local", local, "--operator", "noc@example.org\n1.2.3.4"));
         var lines = File.ReadAllLines(TablePath);
         Assert.Equal($"# Host: {Environment.MachineName}", lines[1]);
         Assert.Matches(@"^# Time: \d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$", lines[2]);
@@ -54,7 +55,8 @@ public class TableCommandTests : CommandTest
     [InlineData("1", false)]
     public async Task A_terminal_gets_progress_notes_a_summary_and_colour(string noColor, bool coloured)
     {
-        var shown = (await Child.Run("script", "-qec", $"TERM=xterm NO_COLOR={noColor} {Command} macro.example -o {TablePath}", "/dev/null")).Output;
+        var command = $"TERM=xterm NO_COLOR={noColor} {Command} macro.example -o {TablePath}";
+        var shown = (await Child.Run("script", "-qec", command, "/dev/null")).Output;
         Assert.Contains("walked 1 of 1 domains", shown);
         Assert.Contains("macro.example: incomplete: exists:", shown);
         Assert.Contains("1 domain (1 incomplete), 0 networks", shown);
@@ -119,7 +121,8 @@ public class TableCommandTests : CommandTest
     {
         var numbers = Enumerable.Range(0, 5000).ToList();
         Dns.Replace(string.Join('\n', numbers
-            .Select(number => $"d{number}.example. TXT \"v=spf1 ip4:10.{number / 250}.{number % 250}.1 include:a.example\"").Append(Zone)));
+            .Select(number => $"d{number}.example. TXT \"v=spf1 ip4:10.{number / 250}.{number % 250}.1 include:a.example\"")
+            .Append(Zone)));
         var list = Folder.Write("domains", string.Join('\n', numbers.Select(number => $"d{number}.example")));
         Dns.Hold();
         var run = Spfwalk("-f", list);

@@ -46,7 +46,8 @@ public class WalkTests
     [InlineData("ip4:192.0.2.9-all", "'ip4:192.0.2.9-all' is not a valid term; skipped")]
     [InlineData(@"ip4:192.0.2.9\010evil", @"'ip4:192.0.2.9\x0aevil' holds a character that is not printable ASCII; skipped")]
     [InlineData("include:gone.example", "include:gone.example: gone.example does not exist; skipped")]
-    [InlineData("include:twice.example", "include:twice.example: twice.example has 2 SPF records, where only one is allowed; skipped")]
+    [InlineData("include:twice.example",
+        "include:twice.example: twice.example has 2 SPF records, where only one is allowed; skipped")]
     [InlineData("include:example.com", "include:example.com: leads back to example.com in a loop; skipped")]
     [InlineData("a a a a a a a a a a a", "needs 11 DNS look-ups, where RFC 7208 allows 10")]
     public async Task What_the_default_forgives_and_notes_is_an_error_when_strict(string mistake, string note)
@@ -81,7 +82,9 @@ public class WalkTests
             Txt("d.example", "include:c.example"));
         var walk = await lab.Walk("a.example");
         Assert.Equal("192.0.2.2 192.0.2.4", walk.Addresses.ToString());
-        Assert.Equal(["include:d.example", "include:c.example", "ip4:192.0.2.4"], walk.ChainTo(Address.Parse("192.0.2.4")).Select(step => step.Term));
+        Assert.Equal(
+            ["include:d.example", "include:c.example", "ip4:192.0.2.4"],
+            walk.ChainTo(Address.Parse("192.0.2.4")).Select(step => step.Term));
         Assert.Equal(4, lab.Server.Queries.Count);
     }
 
@@ -91,7 +94,9 @@ public class WalkTests
         using var lab = new Lab(Txt("*.example.com", "ip4:192.0.2.1 include:l.%{d} include:r.%{d}"));
         var walk = await lab.Walk("top.example.com");
         Assert.Equal("192.0.2.1", walk.Addresses.ToString());
-        Assert.Contains(walk.Notes, note => note.Kind == NoteKind.Invalid && note.Text.EndsWith("limit of 100 DNS look-ups", StringComparison.Ordinal));
+        Assert.Contains(
+            walk.Notes,
+            note => note.Kind == NoteKind.Invalid && note.Text.EndsWith("limit of 100 DNS look-ups", StringComparison.Ordinal));
         Assert.InRange(lab.Resolver.Status.Queries, 100, 201);
     }
 
@@ -99,10 +104,12 @@ public class WalkTests
     public async Task A_huge_tree_is_refused()
     {
         var terms = string.Join(' ', Enumerable.Repeat("ip4:192.0.2.1", 2000));
-        using var lab = new Lab(Txt("example.com", string.Join(' ', Enumerable.Repeat("include:big.example", 6))), Txt("big.example", terms));
+        using var lab = new Lab(
+            Txt("example.com", string.Join(' ', Enumerable.Repeat("include:big.example", 6))), Txt("big.example", terms));
         var walk = await lab.Walk();
         Assert.True(walk.Addresses.IsEmpty);
-        Assert.Equal([new Note(NoteKind.Refused, "refused: the tree is over the limit of 10000 terms and addresses")], walk.Notes);
+        Assert.Equal(
+            [new Note(NoteKind.Refused, "refused: the tree is over the limit of 10000 terms and addresses")], walk.Notes);
     }
 
     [Fact]
@@ -154,7 +161,8 @@ public class WalkTests
     [InlineData("ip6:2001:#::/32", 17, true)]
     public async Task The_guard_refuses_a_domain_that_covers_too_much_in_all(string pattern, int count, bool refused)
     {
-        using var lab = new Lab(Txt("example.com", string.Join(' ', Enumerable.Range(1, count).Select(index => pattern.Replace("#", $"{index}")))));
+        using var lab = new Lab(
+            Txt("example.com", string.Join(' ', Enumerable.Range(1, count).Select(index => pattern.Replace("#", $"{index}")))));
         var walk = await lab.Walk();
         Assert.Equal((refused, refused), (walk.Has(NoteKind.Refused), walk.Addresses.IsEmpty));
     }
@@ -177,7 +185,8 @@ public class WalkTests
     [Fact]
     public async Task Branches_and_hosts_do_not_wait_for_one_another()
     {
-        using var lab = new Lab([Txt("example.com", "include:slow.example a mx include:_spf.example.com"), "example.com. MX 5 mx0.example.com.", .. Others]);
+        using var lab = new Lab([Txt("example.com", "include:slow.example a mx include:_spf.example.com"),
+            "example.com. MX 5 mx0.example.com.", .. Others]);
         foreach (var name in new[] { "slow.example", "mx0.example.com", "mx.example.com" })
             lab.Server.Drop(name);
         var walk = lab.Walk();

@@ -18,7 +18,8 @@ public sealed class TestDns : IDisposable
     private static readonly Dictionary<string, byte> Types =
         new() { ["A"] = 1, ["NS"] = 2, ["CNAME"] = 5, ["PTR"] = 12, ["MX"] = 15, ["TXT"] = 16, ["AAAA"] = 28 };
 
-    private readonly Socket udp = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveBufferSize = 1 << 20 };
+    private readonly Socket udp =
+        new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveBufferSize = 1 << 20 };
     private readonly Socket tcp = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
     private readonly ConcurrentQueue<DnsQuery> queries = new();
     private readonly ConcurrentDictionary<(string Name, string Type), Fault> faults = new();
@@ -26,7 +27,9 @@ public sealed class TestDns : IDisposable
     private volatile TaskCompletionSource held;
     private int dropped;
 
-    /// <param name="zoneText">Lines such as <c>example.com. 300 IN TXT "v=spf1 -all"</c>; A, AAAA, MX, PTR, CNAME and wildcards too.</param>
+    /// <param name="zoneText">
+    /// Lines such as <c>example.com. 300 IN TXT "v=spf1 -all"</c>; A, AAAA, MX, PTR, CNAME and wildcards too.
+    /// </param>
     public TestDns(string zoneText)
     {
         zone = new TestZone(zoneText);
@@ -62,10 +65,12 @@ public sealed class TestDns : IDisposable
     public void Replace(string zoneText) => zone = new TestZone(zoneText);
 
     /// <summary>Answers SERVFAIL for a name, or for every name; for one type, or for every type.</summary>
-    public void Fail(string name = Everything, string type = Everything) => faults[(TestZone.Canonical(name), type)] = Fault.ServerFailure;
+    public void Fail(string name = Everything, string type = Everything) =>
+        faults[(TestZone.Canonical(name), type)] = Fault.ServerFailure;
 
     /// <summary>Gives no answer for a name, or for every name; for one type, or for every type.</summary>
-    public void Drop(string name = Everything, string type = Everything) => faults[(TestZone.Canonical(name), type)] = Fault.Silence;
+    public void Drop(string name = Everything, string type = Everything) =>
+        faults[(TestZone.Canonical(name), type)] = Fault.Silence;
 
     /// <summary>Ends all failing and dropping.</summary>
     public void Heal() => faults.Clear();
@@ -147,7 +152,8 @@ public sealed class TestDns : IDisposable
             return null;
         }
 
-        byte[] Header(byte flags, int answers) => [packet[0], packet[1], flags, (byte)(0x80 | code), 0, 1, .. Short(answers), 0, 0, 0, 0];
+        byte[] Header(byte flags, int answers) =>
+            [packet[0], packet[1], flags, (byte)(0x80 | code), 0, 1, .. Short(answers), 0, 0, 0, 0];
         var question = packet[12..(at + 5)];
         byte[] reply = [.. Header(0x81, records.Count), .. question, .. records.SelectMany(record => Encode(record, query.Name))];
         return overTcp || reply.Length <= payload ? reply : [.. Header(0x83, 0), .. question];
@@ -159,7 +165,8 @@ public sealed class TestDns : IDisposable
         List<ZoneRecord> answers = [];
         for (var name = query.Name; !answers.Exists(alias => alias.Name == name); name = answers[^1].Target)
         {
-            (string, string)[] keys = [(name, query.Type), (name, Everything), (Everything, query.Type), (Everything, Everything)];
+            (string, string)[] keys =
+                [(name, query.Type), (name, Everything), (Everything, query.Type), (Everything, Everything)];
             if (keys.Max(key => faults.GetValueOrDefault(key)) is not Fault.None and var fault)
                 return (ServerFailure, fault == Fault.Silence ? null : []);
             var records = zone.At(name);
@@ -174,7 +181,8 @@ public sealed class TestDns : IDisposable
     private static byte[] Encode(ZoneRecord record, string asked) =>
     [
         .. record.Name == asked ? [0xc0, 12] : TestZone.WireName(record.Name),
-        0, Types[record.Type], 0, 1, .. Short(record.Ttl >> 16), .. Short(record.Ttl), .. Short(record.Data.Length), .. record.Data,
+        0, Types[record.Type], 0, 1, .. Short(record.Ttl >> 16), .. Short(record.Ttl), .. Short(record.Data.Length),
+        .. record.Data,
     ];
 
     private static byte[] Short(int value) => [(byte)(value >> 8), (byte)value];

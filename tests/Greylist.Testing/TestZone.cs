@@ -8,7 +8,9 @@ namespace Greylist.Testing;
 /// <summary>A record of a <see cref="TestZone"/>, with its data in wire format.</summary>
 internal sealed record ZoneRecord(string Name, string Type, int Ttl, byte[] Data, string Target);
 
-/// <summary>Master-file lines with absolute names. The TTL and class may be left out, and a long string is split at 255 bytes.</summary>
+/// <summary>
+/// Master-file lines with absolute names. The TTL and class may be left out, and a long string is split at 255 bytes.
+/// </summary>
 internal sealed partial class TestZone(string text)
 {
     private readonly ILookup<string, ZoneRecord> records = text.Split('\n')
@@ -27,7 +29,8 @@ internal sealed partial class TestZone(string text)
     {
         var labels = name.Split('.');
         var owners = Enumerable.Range(1, labels.Length).Select(skipped => string.Join('.', labels.Skip(skipped).Prepend("*")));
-        return [.. records[owners.Prepend(name).FirstOrDefault(records.Contains) ?? name].Select(record => record with { Name = name })];
+        var owner = owners.Prepend(name).FirstOrDefault(records.Contains) ?? name;
+        return [.. records[owner].Select(record => record with { Name = name })];
     }
 
     private static ZoneRecord Parse(List<string> words)
@@ -42,7 +45,8 @@ internal sealed partial class TestZone(string text)
             _ => throw new FormatException($"Unknown record type in: {string.Join(' ', words)}"),
         };
         var ttl = int.TryParse(words[1], out var seconds) ? seconds : 300;
-        return new ZoneRecord(Canonical(Encoding.Latin1.GetString(Unescape(words[0]))), fields[0], ttl, data, Canonical(fields[^1]));
+        return new ZoneRecord(
+            Canonical(Encoding.Latin1.GetString(Unescape(words[0]))), fields[0], ttl, data, Canonical(fields[^1]));
     }
 
     private static IEnumerable<byte> Strings(string word) =>

@@ -16,7 +16,8 @@ internal sealed class HostCheck
     private Cost cost;
 
     private HostCheck(Lookups lookups, WidthGuard guard, Address client, Sender sender, TimeProvider? explainAt) =>
-        (this.lookups, this.guard, this.client, this.sender, this.explainAt) = (lookups, guard, client.Unmapped, sender, explainAt);
+        (this.lookups, this.guard, this.client, this.sender, this.explainAt) =
+            (lookups, guard, client.Unmapped, sender, explainAt);
 
     /// <param name="explainAt">The clock for the explanation of a fail. With none, no explanation is looked up.</param>
     public static async Task<Verdict> RunAsync(
@@ -66,7 +67,9 @@ internal sealed class HostCheck
     {
         var policy = await lookups.TargetAsync(name, scope);
         if (policy.Record is null)
-            return policy.Error == SpfResult.PermError && lookups.Rules.Forgives ? null : new Verdict(policy.Error, [], policy.Why);
+            return policy.Error == SpfResult.PermError && lookups.Rules.Forgives
+                ? null
+                : new Verdict(policy.Error, [], policy.Why);
 
         var isRedirect = term.Kind == TermKind.Redirect;
         var inner = await EvaluateAsync(policy.Record, scope.Enter(term, name), decides && isRedirect);
@@ -78,7 +81,12 @@ internal sealed class HostCheck
     private async Task<Reach> PointersAsync(string domain)
     {
         var names = await ReverseNames.FindAsync(lookups, client);
-        return new Reach(names.Within(domain) is null ? [] : [Network.Host(client)], names.IsVoid);
+        if (names.Within(domain) is not null)
+            return new Reach([Network.Host(client)]);
+        // A failed look-up is no match (RFC 7208 5.5), but one that we cut short is a temperror (4.6.4).
+        return lookups.IsSpent
+            ? new Reach([], Error: SpfResult.TempError, Why: "the time or the queries allowed ran out")
+            : new Reach([], names.IsVoid);
     }
 
     private Verdict? Spend(Cost more) =>

@@ -1,6 +1,8 @@
 namespace Greylist.Spf;
 
-/// <summary>The daemon's live SPF check. It forgives what the walk forgives, and trusts no record that the width guard would cut.</summary>
+/// <summary>
+/// The daemon's live SPF check. It forgives what the walk forgives, and trusts no record that the width guard would cut.
+/// </summary>
 public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
 {
     // Reserved addresses (RFC 1112 4, RFC 6666), from which no mail can come.
@@ -15,7 +17,17 @@ public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
     {
         if (Sender.From(sender, helo) is not { } identity)
             return false;
-        var lookups = new Lookups(dns, SpfRules.Live, cancellation);
+        // A stranger's record can take a while to work through, and the caller may be an event loop.
+        await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        using var ended = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        var passes = await PassesAsync(new Lookups(dns, SpfRules.Live, ended.Token), client, identity);
+        // Branches that were asked for ahead of need may still be waiting their turn.
+        await ended.CancelAsync();
+        return passes;
+    }
+
+    private async Task<bool> PassesAsync(Lookups lookups, Address client, Sender identity)
+    {
         if (await HostCheck.RunAsync(lookups, guard, client, identity) is not { Result: SpfResult.Pass })
             return false;
 

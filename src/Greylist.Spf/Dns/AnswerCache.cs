@@ -1,6 +1,8 @@
 namespace Greylist.Spf;
 
-/// <summary>Answers until they expire. Strangers choose the names, so the least recently used make room. Not thread-safe.</summary>
+/// <summary>
+/// Answers until they expire. Strangers choose the names, so the least recently used make room. Not thread-safe.
+/// </summary>
 internal sealed class AnswerCache(TimeProvider time)
 {
     public const int MostAnswers = 10_000;

@@ -104,7 +104,9 @@ internal sealed class DnsPacket(Question question, ushort id)
                 text = ReadStrings(reader, end);
             else
                 reader.Advance(end - reader.Index);
-            records.Add(reader.Index == end ? new Resource(owner, type, lifetime, text, address) : throw new InvalidDataException());
+            if (reader.Index != end)
+                throw new InvalidDataException();
+            records.Add(new Resource(owner, type, lifetime, text, address));
         }
         return records;
     }

@@ -12,9 +12,10 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
     internal const int MostInFlight = 128;
     internal const int MostWaiting = 4096;
 
-    internal static readonly Answer OutOfTime = Answer.Failed("the time allowed ran out");
+    private static readonly Answer OutOfTime = Answer.Failed("the time allowed ran out");
 
-    private readonly Lazy<DnsExchange> exchange = new(() => new DnsExchange(servers.Count > 0 ? servers : ResolvConf.Read(), time));
+    private readonly Lazy<DnsExchange> exchange =
+        new(() => new DnsExchange(servers.Count > 0 ? servers : ResolvConf.Read(), time));
     private readonly SemaphoreSlim slots = new(MostInFlight);
     private readonly Lock gate = new();
     private readonly AnswerCache cache = new(time);
@@ -28,7 +29,8 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         get
         {
             lock (gate)
-                return new(exchange.IsValueCreated ? exchange.Value.Servers : servers, queries, failures, cache.Count, lastFailed);
+                return new(
+                    exchange.IsValueCreated ? exchange.Value.Servers : servers, queries, failures, cache.Count, lastFailed);
         }
     }
 
@@ -43,7 +45,9 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
     public async Task<string?> ProbeAsync(CancellationToken cancellation)
     {
         var answer = await JoinAsync(new Question("", QueryType.NS), cancellation);
-        return ReferenceEquals(answer, OutOfTime) ? $"{string.Join(", ", Status.Servers)} did not answer in time" : answer.Failure;
+        return ReferenceEquals(answer, OutOfTime)
+            ? $"{string.Join(", ", Status.Servers)} did not answer in time"
+            : answer.Failure;
     }
 
     /// <summary>Never throws: cancellation is a failure like any other, and a name that cannot be asked does not exist.</summary>
@@ -87,7 +91,8 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
 
     private async Task SendAsync(Question question, Pending query)
     {
-        await slots.WaitAsync();
+        // The query is shared, so it must not run on the context of whoever happened to ask first.
+        await slots.WaitAsync().ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         var answer = Answer.Failed("the query could not be sent");
         var wanted = StillWanted(question, query);
         try

@@ -1,6 +1,8 @@
 namespace Greylist.Spf;
 
-/// <summary>The system's resolvers. As in libc, a host that names none is taken to run its own: no public server stands in.</summary>
+/// <summary>
+/// The system's resolvers. As in libc, a host that names none is taken to run its own: no public server stands in.
+/// </summary>
 internal static class ResolvConf
 {
     private const int Port = 53;

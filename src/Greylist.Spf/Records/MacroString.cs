@@ -19,7 +19,9 @@ internal sealed class MacroString
 
     /// <summary>A domain-spec, which ends in a macro or in a top label that is not a number.</summary>
     public static MacroString? ParseDomain(string text) =>
-        Parse(text, Letters) is { parts: [.., var last] } parsed && (last is not Literal end || EndsInTopLabel(end.Text)) ? parsed : null;
+        Parse(text, Letters) is { parts: [.., var last] } parsed && (last is not Literal end || EndsInTopLabel(end.Text))
+            ? parsed
+            : null;
 
     public static MacroString? ParseExplanation(string text) => Parse(text, ExplanationLetters);
 
@@ -78,7 +80,8 @@ internal sealed class MacroString
         var delimiters = reverse ? rest[1..] : rest;
         return keep == 0 || !delimiters.TrimStart(".-+,/_=").IsEmpty
             ? null
-            : new Macro(char.ToLowerInvariant(letter), keep, reverse, delimiters.IsEmpty ? ['.'] : [.. delimiters], char.IsUpper(letter));
+            : new Macro(
+                char.ToLowerInvariant(letter), keep, reverse, delimiters.IsEmpty ? ['.'] : [.. delimiters], char.IsUpper(letter));
     }
 
     private static bool EndsInTopLabel(string text)

@@ -19,7 +19,8 @@ internal static class Mechanism
         return (name, argument) switch
         {
             ("all", "") => Bare(TermKind.All),
-            ("ip4" or "ip6", [':', .. var range]) when Network.TryParse(range, out var network) && network.IsV6 == (name == "ip6") =>
+            ("ip4" or "ip6", [':', .. var range]) when Network.TryParse(range, out var network)
+                && network.IsV6 == (name == "ip6") =>
                 Bare(TermKind.Ip) with { Network = network },
             ("a", _) => WithPrefixes(Bare(TermKind.A), argument),
             ("mx", _) => WithPrefixes(Bare(TermKind.Mx), argument),
@@ -39,7 +40,9 @@ internal static class Mechanism
         _ => null,
     };
 
-    /// <summary>A name may hold slashes too, so <c>/24//64</c> is taken off its end. A bad length stays, and spoils the name.</summary>
+    /// <summary>
+    /// A name may hold slashes too, so <c>/24//64</c> is taken off its end. A bad length stays, and spoils the name.
+    /// </summary>
     private static Term? WithPrefixes(Term term, string argument)
     {
         var v6 = TakeLength(ref argument, "//", 128);

@@ -1,6 +1,8 @@
 namespace Greylist.Spf;
 
-/// <summary>A parsed SPF record (RFC 7208 4.6 and 12). Mistakes are collected, so that the caller decides what they cost.</summary>
+/// <summary>
+/// A parsed SPF record (RFC 7208 4.6 and 12). Mistakes are collected, so that the caller decides what they cost.
+/// </summary>
 internal sealed class SpfRecord
 {
     public const int LongestTerm = 1024;

@@ -28,13 +28,17 @@ internal sealed record Term(string Text, TermKind Kind, SpfResult Qualifier)
 
     public bool Passes => Qualifier == SpfResult.Pass;
 
-    /// <summary>Whether the name is made from the client's address, so that what it leads to is about that client alone.</summary>
+    /// <summary>
+    /// Whether the name is made from the client's address, so that what it leads to is about that client alone.
+    /// </summary>
     public bool NamesClient => Target is not null && (Target.Uses('i') || Target.Uses('p'));
 
     /// <summary>What the term counts towards the limit of RFC 7208 4.6.4.</summary>
     public int Lookups => Kind is TermKind.All or TermKind.Ip ? 0 : Target?.Uses('p') == true ? 2 : 1;
 
-    /// <summary>The name that the term looks up for any mail from <paramref name="senderDomain"/>; null if the client decides.</summary>
+    /// <summary>
+    /// The name that the term looks up for any mail from <paramref name="senderDomain"/>; null if the client decides.
+    /// </summary>
     public string? FixedName(string domain, string senderDomain) =>
         Kind == TermKind.Ptr || Target?.DependsOnClient == true
             ? null

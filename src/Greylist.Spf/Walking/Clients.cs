@@ -1,8 +1,8 @@
 namespace Greylist.Spf;
 
 /// <summary>
-/// All the addresses that have reached one point of a tree. They are grouped by what they have cost so far, since one that left an
-/// include early has used fewer look-ups than one that went through all of it.
+/// All the addresses that have reached one point of a tree. They are grouped by what they have cost so far, since one that
+/// left an include early has used fewer look-ups than one that went through all of it.
 /// </summary>
 internal sealed class Clients
 {

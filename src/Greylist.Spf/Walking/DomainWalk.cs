@@ -1,6 +1,8 @@
 namespace Greylist.Spf;
 
-/// <summary>check_host for every address at once: each term takes those that it matches out of the set that is still undecided.</summary>
+/// <summary>
+/// check_host for every address at once: each term takes those that it matches out of the set that is still undecided.
+/// </summary>
 internal sealed class DomainWalk
 {
     private readonly Lookups lookups;
@@ -34,7 +36,8 @@ internal sealed class DomainWalk
         // No client has an IPv4-mapped address (RFC 7208 5), and whoever loads the table might take one for its IPv4 twin.
         var listed = passed.Except(AddressSet.Of(passed.OnlyV6.Networks.Where(network => !network.First.Unmapped.IsV6)));
         if (Rules.Forgives && mostLookups > SpfRules.Strict.MostLookups)
-            tree.Notes.Add(new(NoteKind.Remark, $"needs {mostLookups} DNS look-ups, where RFC 7208 allows {SpfRules.Strict.MostLookups}"));
+            tree.Notes.Add(
+                new(NoteKind.Remark, $"needs {mostLookups} DNS look-ups, where RFC 7208 allows {SpfRules.Strict.MostLookups}"));
 
         var refusal = size > Rules.MostTerms ? $"refused: the tree is over the limit of {Rules.MostTerms} terms and addresses"
             : guard.Excess(listed) is { } excess ? $"refused by the width guard: it covers {excess}"
@@ -45,7 +48,9 @@ internal sealed class DomainWalk
         return new Walk(tree.Matched, tree);
     }
 
-    /// <summary>Takes those that pass out of <paramref name="undecided"/>, and returns them. Those that meet an error vanish.</summary>
+    /// <summary>
+    /// Takes those that pass out of <paramref name="undecided"/>, and returns them. Those that meet an error vanish.
+    /// </summary>
     private async Task<Clients> WalkRecordAsync(SpfRecord record, Scope scope, Clients undecided, WalkNode parent)
     {
         parent.Record = record.Source;
@@ -135,12 +140,15 @@ internal sealed class DomainWalk
         return clients.Take(AddressSet.Of(reach.Networks.Where(network => !guarded || guard.Allows(network))));
     }
 
-    /// <summary>A term that depends on the client is taken to go against it, so that whatever is still listed is sure to pass.</summary>
+    /// <summary>
+    /// A term that depends on the client is taken to go against it, so that whatever is still listed is sure to pass.
+    /// </summary>
     private Clients AssumeTheWorst(Term term, Scope scope, Clients undecided, WalkNode node)
     {
         if (term.Passes != scope.Favours)
         {
-            node.Notes.Add(new Note(NoteKind.Incomplete, "depends on the client and may exclude it, so what follows cannot be listed"));
+            node.Notes.Add(
+                new Note(NoteKind.Incomplete, "depends on the client and may exclude it, so what follows cannot be listed"));
             return undecided.Take(AddressSet.All);
         }
         node.Notes.Add(new Note(NoteKind.Incomplete, "depends on the client, so it cannot be listed"));

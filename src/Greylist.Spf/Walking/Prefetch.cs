@@ -1,8 +1,9 @@
 namespace Greylist.Spf;
 
 /// <summary>
-/// Asks for all branches of a tree at once. The walk itself goes term by term, as first-match order demands, and finds its answers
-/// already on their way. So a domain takes as long as its tree is deep, and its result does not depend on which answer came first.
+/// Asks for all branches of a tree at once. The walk itself goes term by term, as first-match order demands, and finds its
+/// answers already on their way. So a domain takes as long as its tree is deep, and its result does not depend on which answer
+/// came first.
 /// </summary>
 internal sealed class Prefetch(Lookups lookups, string root, IReadOnlyList<Family> families)
 {
@@ -35,5 +36,5 @@ internal sealed class Prefetch(Lookups lookups, string root, IReadOnlyList<Famil
 internal sealed record Family(bool IsV6, AddressSet Addresses)
 {
     public static IReadOnlyList<Family> Within(AddressSet addresses) =>
-        [.. new Family[] { new(false, addresses.OnlyV4), new(true, addresses.OnlyV6) }.Where(family => !family.Addresses.IsEmpty)];
+        Array.FindAll<Family>([new(false, addresses.OnlyV4), new(true, addresses.OnlyV6)], family => !family.Addresses.IsEmpty);
 }

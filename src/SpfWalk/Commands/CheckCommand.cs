@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Text.Json;
 
 namespace SpfWalk.Commands;
 
@@ -6,10 +7,12 @@ namespace SpfWalk.Commands;
 internal sealed class CheckCommand : Command, IHasExamples
 {
     private readonly Option<string> ip = Flags.One("--ip", "IP", "The client's address");
-    private readonly Option<string> sender = Flags.One("--sender", "ADDR", "The envelope sender; if it is empty, the HELO name is checked");
+    private readonly Option<string> sender =
+        Flags.One("--sender", "ADDR", "The envelope sender; if it is empty, the HELO name is checked");
     private readonly Option<string> helo = Flags.One("--helo", "NAME", "The name that the client gave");
 
-    public CheckCommand(Terminal terminal) : base("check", "Checks one client and sender by RFC 7208, and prints the result first.")
+    public CheckCommand(Terminal terminal)
+        : base("check", "Checks one client and sender by RFC 7208, and prints the result first.")
     {
         ip.Required = true;
         this.AddOptions(ip, sender, helo, Flags.Resolver, Flags.Timeout, Flags.Json);
@@ -31,12 +34,8 @@ internal sealed class CheckCommand : Command, IHasExamples
         using var deadline = new CancellationTokenSource(parsed.DomainTimeout());
         var lookups = new Lookups(parsed.Dns(), SpfRules.Strict, deadline.Token);
         var verdict = await HostCheck.RunAsync(lookups, WidthGuard.Off, client, identity, TimeProvider.System);
-        // A ptr term hides its failures, so running out of time may not have shown (RFC 7208 4.6.4).
-        if (deadline.IsCancellationRequested && !verdict.IsError)
-            verdict = new Verdict(SpfResult.TempError, [], DnsResolver.OutOfTime.Failure);
-
         if (parsed.GetValue(Flags.Json))
-            WriteJson(output, verdict, client, identity);
+            Json.Write(output, json => WriteJson(json, verdict, client, identity));
         else
             WriteText(output, verdict);
         return verdict.Result == SpfResult.TempError ? ExitCode.Failure : ExitCode.Success;
@@ -60,7 +59,7 @@ internal sealed class CheckCommand : Command, IHasExamples
             output.WriteLine($"  explanation: {Text.Escape(verdict.Explanation)}");
     }
 
-    private static void WriteJson(TextWriter output, Verdict verdict, Address client, Sender? identity) => Json.Write(output, json =>
+    private static void WriteJson(Utf8JsonWriter json, Verdict verdict, Address client, Sender? identity)
     {
         json.WriteString("result", Word(verdict));
         json.WriteString("ip", client.Unmapped.ToString());
@@ -69,7 +68,7 @@ internal sealed class CheckCommand : Command, IHasExamples
         json.WriteChain(verdict.Chain);
         json.WriteString("problem", verdict.Problem);
         json.WriteString("explanation", verdict.Explanation);
-    });
+    }
 
     private static string Word(Verdict verdict) => verdict.Result.ToString().ToLowerInvariant();
 }

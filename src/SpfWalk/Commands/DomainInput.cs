@@ -15,7 +15,8 @@ internal static class DomainInput
         // A list that was emptied by accident must not empty the table.
         return domains.Count > 0
             ? domains
-            : throw new InputException("no domains to walk; give them as arguments, with -f FILE or on standard input (see --help)");
+            : throw new InputException(
+                "no domains to walk; give them as arguments, with -f FILE or on standard input (see --help)");
     }
 
     /// <summary>The file and line to mend; null for an argument.</summary>

@@ -7,14 +7,16 @@ internal static class Flags
 {
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(1);
 
-    public static Option<string[]> Resolver { get; } = Many("--resolver", "ADDR:PORT", "DNS resolver; repeatable [default: the system's]");
+    public static Option<string[]> Resolver { get; } =
+        Many("--resolver", "ADDR:PORT", "DNS resolver; repeatable [default: the system's]");
 
     public static Option<string> Timeout { get; } = One("--timeout", "DURATION", "Time for one domain [default: 30s]");
 
     public static Option<string[]> Files { get; } =
         Many("--file", "FILE", "A list of domains, or - for standard input; repeatable", "-f");
 
-    public static Option<string[]> Local { get; } = Many("--local", "FILE", "Addresses to add as they are, in pf's syntax; repeatable");
+    public static Option<string[]> Local { get; } =
+        Many("--local", "FILE", "Addresses to add as they are, in pf's syntax; repeatable");
 
     public static Option<string> Output { get; } =
         One("--output", "FILE", "The table file; last good results are kept beside it in FILE.state", "-o");
@@ -36,10 +38,10 @@ internal static class Flags
         One("--shortest-v6", "LENGTH", $"Drop IPv6 terms wider than this prefix [default: {WidthGuard.Default.ShortestV6}]");
 
     private static Option<string> TotalV4 { get; } =
-        One("--total-v4", "LENGTH", $"Refuse a domain that covers more IPv4 than this prefix [default: {WidthGuard.Default.TotalV4}]");
+        One("--total-v4", "LENGTH", $"Refuse a domain with more IPv4 than this prefix [default: {WidthGuard.Default.TotalV4}]");
 
     private static Option<string> TotalV6 { get; } =
-        One("--total-v6", "LENGTH", $"Refuse a domain that covers more IPv6 than this prefix [default: {WidthGuard.Default.TotalV6}]");
+        One("--total-v6", "LENGTH", $"Refuse a domain with more IPv6 than this prefix [default: {WidthGuard.Default.TotalV6}]");
 
     /// <summary>All that <see cref="Walker"/> reads.</summary>
     public static Option[] ForWalking => [V4, V6, Resolver, Timeout, Strict, AllowWide, ShortestV4, ShortestV6, TotalV4, TotalV6];
@@ -70,7 +72,7 @@ internal static class Flags
     public static TimeSpan DomainTimeout(this ParseResult parsed) => parsed.ReadTimeout(Timeout, TimeSpan.FromSeconds(30));
 
     public static DnsResolver Dns(this ParseResult parsed) => new(
-        [.. (parsed.GetValue(Resolver) ?? []).Select(text => Convert(Resolver, text, server => Endpoint.Parse(server, defaultPort: 53)))],
+        [.. (parsed.GetValue(Resolver) ?? []).Select(text => Convert(Resolver, text, Server))],
         TimeProvider.System);
 
     public static Walker Walker(this ParseResult parsed)
@@ -89,15 +91,19 @@ internal static class Flags
             TotalV4 = parsed.Read(TotalV4, text => PrefixLength(text, 32), start.TotalV4),
             TotalV6 = parsed.Read(TotalV6, text => PrefixLength(text, 128), start.TotalV6),
         };
-        return new Walker(parsed.Dns(), parsed.GetValue(Strict) ? SpfRules.Strict : SpfRules.Forgiving, guard, among, parsed.DomainTimeout());
+        return new Walker(
+            parsed.Dns(), parsed.GetValue(Strict) ? SpfRules.Strict : SpfRules.Forgiving, guard, among, parsed.DomainTimeout());
     }
 
     private static Option<string[]> Many(string name, string value, string description, params string[] aliases) =>
         new(name, aliases) { Description = description, HelpName = value, Arity = ArgumentArity.OneOrMore };
 
-    private static int PrefixLength(string text, int bits) => Text.TryParseDecimal(text.AsSpan().TrimStart('/'), bits, out var length)
-        ? length
-        : throw new FormatException($"{Text.Quote(text)} is not a prefix length from 0 to {bits}");
+    private static Endpoint Server(string text) => Endpoint.Parse(text, defaultPort: 53);
+
+    private static int PrefixLength(string text, int bits) =>
+        Text.TryParseDecimal(text.AsSpan().TrimStart('/'), bits, out var length)
+            ? length
+            : throw new FormatException($"{Text.Quote(text)} is not a prefix length from 0 to {bits}");
 
     private static T Convert<T>(Option option, string text, Func<string, T> parse)
     {

@@ -11,11 +11,16 @@ internal sealed class TableCommand : RootCommand, IHasExamples
 
     private readonly Argument<string[]> domains = new("DOMAIN") { Description = "Sender domains [default: standard input]" };
     private readonly Option<string> format = Flags.One("--format", "FORMAT", $"{FormatNames} [default: pf, or nospamd with -o]");
-    private readonly Option<string> name = Flags.One("--name", "NAME", "The nft and ipset sets are NAME4 and NAME6 [default: nospamd]");
-    private readonly Option<string> contact = Flags.One("--operator", "CONTACT", "A contact for the header of the nospamd format");
-    private readonly Option<string> keep = Flags.One("--keep", "DURATION", "How long last good addresses outlive DNS failure [default: 7d]");
-    private readonly Option<bool> diff = Flags.Switch("--diff", "Show what would change in the -o file, by domain, and write nothing");
-    private readonly Option<string> exec = Flags.One("--exec", "CMD", "A shell command to run after the -o file's addresses changed");
+    private readonly Option<string> name =
+        Flags.One("--name", "NAME", "The nft and ipset sets are NAME4 and NAME6 [default: nospamd]");
+    private readonly Option<string> contact =
+        Flags.One("--operator", "CONTACT", "A contact for the header of the nospamd format");
+    private readonly Option<string> keep =
+        Flags.One("--keep", "DURATION", "How long last good addresses outlive DNS failure [default: 7d]");
+    private readonly Option<bool> diff =
+        Flags.Switch("--diff", "Show what would change in the -o file, by domain, and write nothing");
+    private readonly Option<string> exec =
+        Flags.One("--exec", "CMD", "A shell command to run after the -o file's addresses changed");
     private readonly Option<string> execTimeout = Flags.One("--exec-timeout", "DURATION", "Time for that command [default: 5m]");
     private readonly Option<bool> verbose = Flags.Switch("--verbose", "Print notes and a summary, as on a terminal", "-v");
 
@@ -42,14 +47,17 @@ internal sealed class TableCommand : RootCommand, IHasExamples
     {
         terminal.IsVerbose = parsed.GetValue(verbose);
         var path = parsed.GetValue(Flags.Output) is not "-" and var given ? given : null;
-        if (path is null && Array.Find<Option>([diff, exec, keep], option => parsed.GetResult(option) is { Implicit: false }) is { } lone)
-            throw new InputException($"{lone.Name} needs -o FILE");
+        var forFile = Array.Find<Option>([diff, exec, keep], option => parsed.GetResult(option) is { Implicit: false });
+        if (path is null && forFile is not null)
+            throw new InputException($"{forFile.Name} needs -o FILE");
         var layout = new Layout(
             parsed.Read(format, ParseFormat, path is null ? TableFormat.Pf : TableFormat.Nospamd),
             parsed.GetValue(name) ?? "nospamd",
             parsed.GetValue(contact));
         TableWriter.CheckName(layout.Name);
-        var hook = parsed.GetValue(exec) is { } command ? new Hook(command, parsed.ReadTimeout(execTimeout, TimeSpan.FromMinutes(5))) : null;
+        var hook = parsed.GetValue(exec) is { } command
+            ? new Hook(command, parsed.ReadTimeout(execTimeout, TimeSpan.FromMinutes(5)))
+            : null;
         var run = new TableRun(
             terminal,
             parsed.Walker(),

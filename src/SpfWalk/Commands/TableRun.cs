@@ -51,7 +51,9 @@ internal sealed class TableRun(
         var sections = await walker.WalkAllAsync(domains.Keys, terminal, (domain, walk) =>
         {
             // Addresses that an earlier run stored under a wider guard are not brought back.
-            var stored = before.Domains.GetValueOrDefault(domain) is { } old && walker.Guard.Excess(old.Addresses) is null ? old : null;
+            var stored = before.Domains.GetValueOrDefault(domain) is { } old && walker.Guard.Excess(old.Addresses) is null
+                ? old
+                : null;
             var section = Section.From(domain, walk, now).OrLastGood(stored, now, keep);
             return section with { Addresses = section.Addresses.Intersect(wanted) };
         });

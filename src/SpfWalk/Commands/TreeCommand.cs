@@ -35,7 +35,8 @@ internal sealed class TreeCommand : Command, IHasExamples
         }
         else
         {
-            var facts = $"{Words.Name(section.Status)}, {Words.Count(walk.Tree.Lookups, "look-up")}, {Words.Networks(walk.Addresses)}";
+            var facts =
+                $"{Words.Name(section.Status)}, {Words.Count(walk.Tree.Lookups, "look-up")}, {Words.Networks(walk.Addresses)}";
             output.WriteLine($"{name}  {Terminal.Paint($"({facts})", Colour.Faint)}");
             Draw(output, walk.Tree, "");
         }
@@ -52,7 +53,9 @@ internal sealed class TreeCommand : Command, IHasExamples
         foreach (var child in node.Children)
         {
             var isLast = child == node.Children[^1];
-            var cost = child.Lookups == 0 ? "" : "  " + Terminal.Paint($"({Words.Count(child.Lookups, "look-up")})", Colour.Faint);
+            var cost = child.Lookups == 0
+                ? ""
+                : "  " + Terminal.Paint($"({Words.Count(child.Lookups, "look-up")})", Colour.Faint);
             output.WriteLine($"{indent}{(isLast ? "└─" : "├─")} {child.Step.Term}{cost}");
             Draw(output, child, indent + (isLast ? "   " : "│  "));
         }

@@ -24,19 +24,14 @@ internal sealed class Usage(HelpAction standard) : SynchronousCommandLineAction
         if (parsed.Action is Usage)
             return null;
         var arguments = parsed.CommandResult.Children.OfType<ArgumentResult>().SelectMany(argument => argument.Tokens);
-        if (arguments.Select(token => token.Value).Concat(parsed.UnmatchedTokens).FirstOrDefault(word => word is ['-', _, ..]) is { } unknown)
+        var words = arguments.Select(token => token.Value).Concat(parsed.UnmatchedTokens);
+        if (words.FirstOrDefault(word => word is ['-', _, ..]) is { } unknown)
             return $"{Text.Quote(unknown)} is not an option of {Name(parsed)}";
         if (parsed.Errors is [var error, ..])
             return Text.Escape(error.Message);
-
-        // What stands before a subcommand would otherwise be ignored in silence.
-        var stray = parsed.CommandResult == parsed.RootCommandResult ? null : parsed.RootCommandResult.Children.Select(child => child switch
-        {
-            OptionResult { Implicit: false, Option: var option } when !parsed.CommandResult.Command.Options.Contains(option) => option.Name,
-            ArgumentResult { Tokens: [var first, ..] } => first.Value,
-            _ => null,
-        }).FirstOrDefault(word => word is not null);
-        return stray is null ? null : $"{Text.Quote(stray)} does not go with {Name(parsed)}";
+        return parsed.CommandResult != parsed.RootCommandResult && Stray(parsed) is { } stray
+            ? $"{Text.Quote(stray)} does not go with {Name(parsed)}"
+            : null;
     }
 
     public override int Invoke(ParseResult parseResult)
@@ -48,4 +43,15 @@ internal sealed class Usage(HelpAction standard) : SynchronousCommandLineAction
             parseResult.InvocationConfiguration.Output.WriteLine($"Examples:\n  {command.Examples.ReplaceLineEndings("\n  ")}");
         return code;
     }
+
+    /// <summary>A word before a subcommand that the subcommand would ignore in silence.</summary>
+    private static string? Stray(ParseResult parsed) => parsed.RootCommandResult.Children
+        .Select(child => child switch
+        {
+            OptionResult { Implicit: false } given when !parsed.CommandResult.Command.Options.Contains(given.Option) =>
+                given.Option.Name,
+            ArgumentResult { Tokens: [var first, ..] } => first.Value,
+            _ => null,
+        })
+        .FirstOrDefault(word => word is not null);
 }

@@ -7,9 +7,11 @@ namespace SpfWalk.Commands;
 internal sealed class WhyCommand : Command, IHasExamples
 {
     private readonly Argument<string> ip = new("IP") { Description = "The address to look for" };
-    private readonly Argument<string[]> domains = new("DOMAIN") { Description = "Sender domains [default: those of the -o table]" };
+    private readonly Argument<string[]> domains =
+        new("DOMAIN") { Description = "Sender domains [default: those of the -o table]" };
 
-    public WhyCommand(Terminal terminal) : base("why", "Names the domains, and the chains of terms, that list an address. Writes no file.")
+    public WhyCommand(Terminal terminal)
+        : base("why", "Names the domains, and the chains of terms, that list an address. Writes no file.")
     {
         Arguments.Add(ip);
         Arguments.Add(domains);
@@ -29,7 +31,9 @@ internal sealed class WhyCommand : Command, IHasExamples
             : throw new InputException($"{Text.Quote(parsed.GetRequiredValue(ip))} is not an IP address");
         var (words, files) = (parsed.GetValue(domains) ?? [], parsed.GetValue(Flags.Files) ?? []);
         var state = parsed.GetValue(Flags.Output) is { } path ? LoadState(path) : State.None;
-        var names = words.Length + files.Length == 0 && state != State.None ? state.Domains.Keys : DomainInput.Read(words, files).Keys;
+        var names = words.Length + files.Length == 0 && state != State.None
+            ? state.Domains.Keys
+            : DomainInput.Read(words, files).Keys;
         var local = new LocalAddresses(parsed.GetValue(Flags.Local) ?? [], terminal.Fault).Find(address);
 
         var walks = await parsed.Walker().WalkAllAsync(names, terminal, (domain, walk) =>
@@ -45,8 +49,10 @@ internal sealed class WhyCommand : Command, IHasExamples
                 section.Report(terminal);
         }
 
-        var incomplete = walks.Select(walk => walk.Section).Where(section => section.Notes.Any(note => note.Kind == NoteKind.Incomplete));
-        var findings = new Findings(address, listings, local, state.Local.Contains(address), [.. incomplete.Select(section => section.Domain)]);
+        var incomplete = walks.Select(walk => walk.Section)
+            .Where(section => section.Notes.Any(note => note.Kind == NoteKind.Incomplete));
+        var findings = new Findings(
+            address, listings, local, state.Local.Contains(address), [.. incomplete.Select(section => section.Domain)]);
         if (parsed.GetValue(Flags.Json))
             WriteJson(terminal.Output, findings);
         else
@@ -64,17 +70,20 @@ internal sealed class WhyCommand : Command, IHasExamples
         {
             output.WriteLine($"{findings.Address} is listed by {Terminal.Paint(domain.Value, Colour.Green)}");
             var since = lastGood is { } time ? $" from the walk of {Words.Time(time)}" : "";
-            output.Write(chain.Count > 0 ? Words.Chain(chain) : $"  it is in the table{since}, but DNS does not confirm it now\n");
+            output.Write(
+                chain.Count > 0 ? Words.Chain(chain) : $"  it is in the table{since}, but DNS does not confirm it now\n");
         }
         if (findings.Local is { } entry)
-            output.WriteLine($"{findings.Address} is {(entry.Excluded ? "excluded" : "listed")} by {entry.Line.Place} ({entry.Network})");
+            output.WriteLine(
+                $"{findings.Address} is {(entry.Excluded ? "excluded" : "listed")} by {entry.Line.Place} ({entry.Network})");
         else if (findings.IsStoredLocal)
             output.WriteLine($"{findings.Address} is among the table's local additions");
         if (findings.IsListed)
             return;
         output.WriteLine($"{findings.Address} is not listed");
         if (findings.Incomplete.Count > 0)
-            output.WriteLine($"  it may still pass for these, which cannot be listed in full: {string.Join(", ", findings.Incomplete)}");
+            output.WriteLine(
+                $"  it may still pass for these, which cannot be listed in full: {string.Join(", ", findings.Incomplete)}");
     }
 
     private static void WriteJson(TextWriter output, Findings findings) => Json.Write(output, json =>
@@ -95,7 +104,8 @@ internal sealed class WhyCommand : Command, IHasExamples
     /// <param name="Chain">Empty if the address is known only from the table's state.</param>
     private sealed record Listing(DomainName Domain, List<Step> Chain, DateTimeOffset? LastGood);
 
-    private sealed record Findings(Address Address, List<Listing> Listings, TableEntry? Local, bool IsStoredLocal, List<DomainName> Incomplete)
+    private sealed record Findings(
+        Address Address, List<Listing> Listings, TableEntry? Local, bool IsStoredLocal, List<DomainName> Incomplete)
     {
         public bool IsAddedLocally => Local is { } entry ? !entry.Excluded : IsStoredLocal;
 

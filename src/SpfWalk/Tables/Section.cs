@@ -14,7 +14,8 @@ internal enum Status
 
 /// <summary>One domain's part of a table.</summary>
 /// <param name="LastGood">When DNS last gave these addresses in full. Null if it never did.</param>
-internal sealed record Section(DomainName Domain, Status Status, AddressSet Addresses, IReadOnlyList<Note> Notes, DateTimeOffset? LastGood)
+internal sealed record Section(
+    DomainName Domain, Status Status, AddressSet Addresses, IReadOnlyList<Note> Notes, DateTimeOffset? LastGood)
 {
     public const int MostNotes = 20;
 
@@ -27,7 +28,8 @@ internal sealed record Section(DomainName Domain, Status Status, AddressSet Addr
         var status = walk.Notes.Select(note => StatusOf(note.Kind)).DefaultIfEmpty().Max();
         var notes = walk.Notes.OrderByDescending(note => StatusOf(note.Kind)).Take(MostNotes).ToList();
         if (walk.Notes.Count > MostNotes)
-            notes.Add(new Note(NoteKind.Remark, $"{walk.Notes.Count - MostNotes} more notes are shown by 'spfwalk tree {domain}'"));
+            notes.Add(
+                new Note(NoteKind.Remark, $"{walk.Notes.Count - MostNotes} more notes are shown by 'spfwalk tree {domain}'"));
         return new Section(domain, status, walk.Addresses, notes, status < Status.NoRecord ? now : null);
     }
 
@@ -45,7 +47,9 @@ internal sealed record Section(DomainName Domain, Status Status, AddressSet Addr
         var note = new Note(NoteKind.DnsFailure, isKept
             ? $"stale: keeping the addresses of {Words.Time(since)} until {Words.Time(since + keep)}"
             : $"the addresses of {Words.Time(since)} are older than {Duration.Format(keep)} and are no longer kept");
-        return isKept ? new Section(Domain, Status.Stale, stored.Addresses, [.. Notes, note], since) : this with { Notes = [.. Notes, note] };
+        return isKept
+            ? new Section(Domain, Status.Stale, stored.Addresses, [.. Notes, note], since)
+            : this with { Notes = [.. Notes, note] };
     }
 
     /// <summary>Faults are always printed, and other notes when someone is there to read them.</summary>

@@ -14,9 +14,11 @@ internal enum ExecState
 internal sealed record StoredDomain(AddressSet Addresses, DateTimeOffset? LastGood);
 
 /// <summary>What one run leaves for the next, in a file beside the table.</summary>
-internal sealed record State(IReadOnlyDictionary<DomainName, StoredDomain> Domains, AddressSet Local, string Format, string Name, ExecState Exec)
+internal sealed record State(
+    IReadOnlyDictionary<DomainName, StoredDomain> Domains, AddressSet Local, string Format, string Name, ExecState Exec)
 {
-    public static State None { get; } = new(new Dictionary<DomainName, StoredDomain>(), AddressSet.Empty, "", "", ExecState.Unused);
+    public static State None { get; } =
+        new(new Dictionary<DomainName, StoredDomain>(), AddressSet.Empty, "", "", ExecState.Unused);
 
     public AddressSet Merged => Table.Merge(Domains.Values.Select(domain => domain.Addresses).Append(Local));
 
@@ -26,7 +28,9 @@ internal sealed record State(IReadOnlyDictionary<DomainName, StoredDomain> Domai
         table.Sections.ToDictionary(section => section.Domain, section => new StoredDomain(section.Addresses, section.LastGood)),
         table.Local, Words.Name(layout.Format), layout.Name, exec);
 
-    /// <summary>A file that cannot be understood is an error and is left alone: it may hold the only copy of some addresses.</summary>
+    /// <summary>
+    /// A file that cannot be understood is an error and is left alone: it may hold the only copy of some addresses.
+    /// </summary>
     public static State Load(string table)
     {
         var path = PathBeside(table);
@@ -38,7 +42,8 @@ internal sealed record State(IReadOnlyDictionary<DomainName, StoredDomain> Domai
             var version = document.RootElement.GetProperty("version").GetInt32();
             return version <= Json.Version
                 ? Read(document.RootElement)
-                : throw new InputException($"{path}: version {version} was written by a newer spfwalk; upgrade, or delete the file");
+                : throw new InputException(
+                    $"{path}: version {version} was written by a newer spfwalk; upgrade, or delete the file");
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
@@ -74,7 +79,9 @@ internal sealed record State(IReadOnlyDictionary<DomainName, StoredDomain> Domai
         $"{root.GetProperty("name")}",
         Enum.Parse<ExecState>($"{root.GetProperty("exec")}", ignoreCase: true));
 
-    private static AddressSet ReadAddresses(JsonElement list) => AddressSet.Of(list.EnumerateArray().Select(item => Network.Parse($"{item}")));
+    private static AddressSet ReadAddresses(JsonElement list) =>
+        AddressSet.Of(list.EnumerateArray().Select(item => Network.Parse($"{item}")));
 
-    private static DateTimeOffset? ReadTime(JsonElement time) => time.ValueKind == JsonValueKind.Null ? null : time.GetDateTimeOffset();
+    private static DateTimeOffset? ReadTime(JsonElement time) =>
+        time.ValueKind == JsonValueKind.Null ? null : time.GetDateTimeOffset();
 }

@@ -89,7 +89,8 @@ internal sealed class Table(IReadOnlyList<Section> sections, AddressSet local, D
 
     private static void WriteHeading(TextWriter output, Section section)
     {
-        WriteComment(output, section.Status == Status.Ok ? $"{section.Domain}" : $"{section.Domain} ({Words.Name(section.Status)})");
+        WriteComment(
+            output, section.Status == Status.Ok ? $"{section.Domain}" : $"{section.Domain} ({Words.Name(section.Status)})");
         foreach (var note in section.Notes)
             WriteComment(output, $"  {note.Text}");
     }

@@ -2,7 +2,9 @@ using System.Diagnostics;
 
 namespace SpfWalk.Tables;
 
-/// <summary>The file of <c>-o</c> and its state, locked so that runs take turns from reading the state to loading the table.</summary>
+/// <summary>
+/// The file of <c>-o</c> and its state, locked so that runs take turns from reading the state to loading the table.
+/// </summary>
 internal sealed class TableFile : IDisposable
 {
     private static readonly TimeSpan LongestWait = TimeSpan.FromMinutes(10);
@@ -24,7 +26,8 @@ internal sealed class TableFile : IDisposable
         {
             try
             {
-                return new TableFile(path, new FileStream(path + ".lock", FileMode.OpenOrCreate, FileAccess.Read, FileShare.None));
+                return new TableFile(
+                    path, new FileStream(path + ".lock", FileMode.OpenOrCreate, FileAccess.Read, FileShare.None));
             }
             catch (IOException error) when (error.HResult == Busy)
             {
@@ -40,11 +43,14 @@ internal sealed class TableFile : IDisposable
         throw new InputException($"{path}: another run has kept it locked for {Duration.Format(LongestWait)}");
     }
 
-    /// <summary>Writes the table and its state, and runs the hook if that is due. Returns whether the addresses changed.</summary>
+    /// <summary>
+    /// Writes the table and its state, and runs the hook if that is due. Returns whether the addresses changed.
+    /// </summary>
     public async Task<bool> ReplaceAsync(Table table, Layout layout, State before, Hook? hook)
     {
         var state = State.Of(table, layout, before.Exec);
-        var changed = !File.Exists(path) || (state.Format, state.Name) != (before.Format, before.Name) || !table.Merged.Equals(before.Merged);
+        var changed = !File.Exists(path) || (state.Format, state.Name) != (before.Format, before.Name)
+            || !table.Merged.Equals(before.Merged);
         // A change made by a run without --exec, as by hand, is loaded by the next run that has it.
         if (changed && (hook is not null || before.Exec != ExecState.Unused))
             state = state with { Exec = ExecState.Due };
