@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using System.Text.Json.Serialization.Metadata;
 
 namespace Greylist.Commands;
 
@@ -12,4 +13,7 @@ internal static class JsonOutput
     public static Option<bool> NewFlag() => new("--json") { Description = "Print JSON." };
 
     public static void WriteJson(this TextWriter output, JsonNode facts) => output.WriteLine(facts.ToJsonString(Indented));
+
+    public static void WriteJson<T>(this TextWriter output, T facts, JsonTypeInfo<T> type) =>
+        output.WriteJson(JsonSerializer.SerializeToNode(facts, type)!);
 }

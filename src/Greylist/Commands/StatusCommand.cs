@@ -1,6 +1,30 @@
+using System.CommandLine;
+using Greylist.Commands.Views;
+using Greylist.Commands.Wiring;
+using Greylist.Monitoring;
+
 namespace Greylist.Commands;
 
-internal sealed class StatusCommand() : Subcommand("status", "Not available yet.", "greylist status")
+internal sealed class StatusCommand : Subcommand
 {
-    public override Task<int> RunAsync(Invocation invocation) => throw new InputException("status is not available yet");
+    private readonly Option<bool> json = JsonOutput.NewFlag();
+
+    public StatusCommand()
+        : base(
+            "status",
+            "Ask the running daemon about its connections, tables, verdicts and parts.",
+            "greylist status --config /etc/greylist/greylist.toml",
+            MonitorPlaces.Settings) => Add(json);
+
+    public override async Task<int> RunAsync(Invocation invocation)
+    {
+        var status = (await invocation.Config.AskDaemonAsync(new Request { Status = true }))?.Status ?? throw new InputException(
+            $"no daemon answers at {invocation.Config.StatusSocketPath()}; "
+            + "if one is running, give its --config or --db, as a user who may enter that folder");
+        if (invocation.CommandLine.GetValue(json))
+            invocation.Output.WriteJson(status, MonitorJson.Default.DaemonStatus);
+        else
+            new Screen(invocation.Output).Show(status);
+        return 0;
+    }
 }

@@ -1,0 +1,49 @@
+using System.Net.Sockets;
+using System.Text;
+using System.Text.Json;
+
+namespace Greylist.Monitoring;
+
+/// <summary>A command's side of the status socket.</summary>
+internal static class DaemonClient
+{
+    /// <summary>Null if no daemon listens there. Any other failure is an <see cref="InputException"/>.</summary>
+    public static async Task<Response?> AskAsync(string path, Request request, TimeSpan patience)
+    {
+        if (!Path.Exists(path))
+            return null;
+        using var deadline = new CancellationTokenSource(patience);
+        try
+        {
+            using var address = new SocketPath(path);
+            using var socket = SocketPath.NewSocket();
+            await socket.ConnectAsync(address.EndPoint, deadline.Token);
+            await using var stream = new NetworkStream(socket);
+            var line = Encoding.UTF8.GetBytes(JsonSerializer.Serialize(request, MonitorJson.Default.Request) + "\n");
+            if (line.Length > SmallServer.LongestRequest)
+                throw new InputException($"the question is longer than the limit of {SmallServer.LongestRequest} bytes");
+            await stream.WriteAsync(line, deadline.Token);
+            return await JsonSerializer.DeserializeAsync(stream, MonitorJson.Default.Response, deadline.Token) switch
+            {
+                { Error: { } error } => throw new InputException($"{path}: {error}"),
+                { Protocol: Request.CurrentProtocol } response => response,
+                _ => throw new JsonException(),
+            };
+        }
+        catch (SocketException error) when (error.SocketErrorCode == SocketError.ConnectionRefused)
+        {
+            return null;
+        }
+        catch (Exception error) when (error is SocketException or IOException or JsonException or OperationCanceledException)
+        {
+            throw new InputException($"{path}: " + error switch
+            {
+                SocketException { SocketErrorCode: SocketError.AccessDenied } =>
+                    "permission denied; only the daemon's user and group may ask it",
+                OperationCanceledException => $"the daemon did not answer within {Duration.Format(patience)}",
+                JsonException => "the answer is not one that this version of greylist can read",
+                _ => error.Message,
+            });
+        }
+    }
+}

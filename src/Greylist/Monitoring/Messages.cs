@@ -1,0 +1,44 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+
+namespace Greylist.Monitoring;
+
+/// <summary>A command's line of JSON to the daemon. One that asks for nothing still makes the daemon catch up with its files.</summary>
+internal sealed record Request(int Protocol = Request.CurrentProtocol)
+{
+    public const int CurrentProtocol = 1;
+
+    public bool Status { get; init; }
+}
+
+internal sealed record Response(int Protocol = Request.CurrentProtocol)
+{
+    public string? Error { get; init; }
+
+    public bool HasBackend { get; init; }
+
+    public DaemonStatus? Status { get; init; }
+}
+
+[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower)]
+[JsonSerializable(typeof(Request))]
+[JsonSerializable(typeof(Response))]
+[JsonSerializable(typeof(IReadOnlyList<Pause>))]
+internal sealed partial class MonitorJson : JsonSerializerContext
+{
+    public static async Task<string> AnswerAsync(string line, Func<Request, Task<Response>> answer)
+    {
+        Response response;
+        try
+        {
+            response = JsonSerializer.Deserialize(line, Default.Request) is { Protocol: Monitoring.Request.CurrentProtocol } request
+                ? await answer(request)
+                : new Response { Error = "the daemon is of another version than this command; restart it" };
+        }
+        catch (Exception error) when (error is JsonException or FormatException or TimeoutException or Policy.StoreException)
+        {
+            response = new Response { Error = error is TimeoutException ? "the daemon's event loop does not answer" : error.Message };
+        }
+        return JsonSerializer.Serialize(response, Default.Response) + "\n";
+    }
+}
