@@ -5,7 +5,7 @@ namespace Greylist.Spf;
 
 /// <summary>A client's PTR names that resolve back to it (RFC 7208 5.5).</summary>
 /// <param name="IsVoid">Whether the client has no PTR record at all.</param>
-internal sealed record ReverseNames(IReadOnlyList<string> Confirmed, bool IsVoid)
+internal sealed record ReverseNames(IReadOnlyList<string> Confirmed, bool IsVoid, bool AnyFailed)
 {
     private const int MostNames = 10;
 
@@ -16,7 +16,10 @@ internal sealed record ReverseNames(IReadOnlyList<string> Confirmed, bool IsVoid
         var pointers = await lookups.QueryAsync(new Question($"{name}.{Zone(client)}.arpa", QueryType.PTR));
         var names = pointers.Texts.Take(MostNames).ToList();
         var forward = await Task.WhenAll(names.Select(host => lookups.QueryAsync(Question.AddressOf(host, client.IsV6))));
-        return new ReverseNames([.. names.Where((_, index) => forward[index].Addresses.Contains(client))], pointers.IsVoid);
+        return new ReverseNames(
+            [.. names.Where((_, index) => forward[index].Addresses.Contains(client))],
+            pointers.IsVoid,
+            forward.Append(pointers).Any(answer => answer.Failure is not null));
     }
 
     /// <summary>Octets or nibbles with dots between them, which is also the <c>%{i}</c> macro.</summary>
