@@ -30,10 +30,10 @@ public sealed class TestDns : IDisposable
     /// <param name="zoneText">
     /// Lines such as <c>example.com. 300 IN TXT "v=spf1 -all"</c>; A, AAAA, MX, PTR, CNAME and wildcards too.
     /// </param>
-    public TestDns(string zoneText)
+    public TestDns(string zoneText, int? port = null)
     {
         zone = new TestZone(zoneText);
-        Endpoint = new Net.Endpoint(Net.Address.Parse("127.0.0.1"), Ports.Next());
+        Endpoint = new Net.Endpoint(Net.Address.Parse("127.0.0.1"), port ?? Ports.Next());
         udp.Bind(Endpoint.ToIPEndPoint());
         tcp.Bind(Endpoint.ToIPEndPoint());
         tcp.Listen();
@@ -58,6 +58,9 @@ public sealed class TestDns : IDisposable
 
     /// <summary>Off, it answers a CNAME alone and leaves the client to follow it.</summary>
     public bool FollowsAliases { get; set; } = true;
+
+    /// <summary>How long each answer takes.</summary>
+    public TimeSpan Delay { get; set; }
 
     /// <summary>Turns a UDP reply into the datagrams that are really sent.</summary>
     public Func<byte[], byte[][]> Tamper { get; set; } = reply => [reply];
@@ -104,7 +107,7 @@ public sealed class TestDns : IDisposable
         while (true)
         {
             var received = await udp.ReceiveFromAsync(buffer, new IPEndPoint(IPAddress.Any, 0));
-            var turn = held?.Task ?? Task.CompletedTask;
+            var turn = held?.Task ?? Task.Delay(Delay);
             if (Respond(buffer[..received.ReceivedBytes], overTcp: false) is not { } reply)
                 continue;
             Serve(async () =>
@@ -129,6 +132,7 @@ public sealed class TestDns : IDisposable
                     await stream.ReadExactlyAsync(length);
                     var query = new byte[length[0] << 8 | length[1]];
                     await stream.ReadExactlyAsync(query);
+                    await Task.Delay(Delay);
                     if (Respond(query, overTcp: true) is { } reply)
                         await stream.WriteAsync((byte[])[.. Short(reply.Length), .. reply]);
                 }

@@ -1,12 +1,14 @@
+using System.Text.RegularExpressions;
+
 namespace Greylist.Smtp;
 
 /// <summary>The argument of MAIL or RCPT.</summary>
 /// <param name="Path">What stood between the brackets, byte for byte.</param>
 /// <param name="Parameters">The ESMTP parameters, byte for byte.</param>
-internal sealed record EnvelopePath(string Path, string Parameters)
+internal sealed partial record EnvelopePath(string Path, string Parameters)
 {
     /// <summary>The mailbox as text, without the source route that RFC 5321 section 4.1.1.3 says to ignore.</summary>
-    public string Mailbox => Command.Readable(Path.StartsWith('@') && Path.IndexOf(':') is > 0 and var colon ? Path[(colon + 1)..] : Path);
+    public string Mailbox => Command.Readable(Path.StartsWith('@') ? SourceRoute().Replace(Path, "") : Path);
 
     /// <summary>
     /// Takes what real servers send besides RFC 5321's form: spaces around the colon and inside the brackets,
@@ -27,7 +29,7 @@ internal sealed record EnvelopePath(string Path, string Parameters)
         }
         var inner = text[open..].TrimStart('<');
         var close = Find(inner, ">");
-        return close < 0 ? null : Checked(inner[..close].Trim(Blanks), inner[close..].TrimStart('>'));
+        return close < 0 ? null : Checked(inner[..close], inner[close..].TrimStart('>'));
     }
 
     public bool Has(string parameter) => Parameters.Split(' ', '\t').Any(given => given.StartsWith(parameter, StringComparison.OrdinalIgnoreCase));
@@ -37,10 +39,18 @@ internal sealed record EnvelopePath(string Path, string Parameters)
 
     private static string Blanks => " \t";
 
-    private static EnvelopePath? Checked(ReadOnlySpan<char> path, ReadOnlySpan<char> parameters) =>
-        Find(path, "<>") < 0 && !parameters.TrimStart(Blanks).StartsWith('<') && Find(string.Concat(path, ">"), ">") >= 0
-            ? new EnvelopePath(path.ToString(), parameters.Trim(Blanks).ToString())
+    [GeneratedRegex("^@[A-Za-z0-9.-]+(,@[A-Za-z0-9.-]+)*:")]
+    private static partial Regex SourceRoute();
+
+    /// <summary>The closing bracket that we will add must be the first one outside quotes.</summary>
+    private static EnvelopePath? Checked(ReadOnlySpan<char> path, ReadOnlySpan<char> parameters)
+    {
+        path = path.Trim(Blanks);
+        parameters = parameters.Trim(Blanks);
+        return Find(string.Concat(path, ">"), "<>") == path.Length && !parameters.StartsWith('<')
+            ? new EnvelopePath(path.ToString(), parameters.ToString())
             : null;
+    }
 
     /// <summary>The first of these characters that is neither quoted nor escaped.</summary>
     private static int Find(ReadOnlySpan<char> text, string wanted)

@@ -38,6 +38,8 @@ internal sealed class MockBackend : IDisposable
     /// <summary>The reply to a command, or null for the ordinary one. It is not asked about the daemon's probes.</summary>
     public Func<string, string> Script { get; set; } = _ => null;
 
+    public bool HasStalled { get; private set; }
+
     public IReadOnlyList<Visit> AllVisits => [.. visits];
 
     /// <summary>Without the daemon's probes.</summary>
@@ -142,7 +144,10 @@ internal sealed class MockBackend : IDisposable
         {
             var reply = (visit.IsProbe ? null : Script(heard)) ?? ordinary;
             if (reply == Stall)
+            {
+                HasStalled = true;
                 await Task.Delay(Timeout.Infinite, stopping.Token);
+            }
             await output.WriteAsync(Encoding.Latin1.GetBytes(reply == HangUp ? throw new IOException() : reply + "\r\n"));
             return reply;
         }

@@ -3,7 +3,7 @@ using CsCheck;
 namespace Greylist.Testing;
 
 /// <summary>Generated cases that are the same on every run. CsCheck's own seed fixes only the first.</summary>
-internal static class Seeded
+public static class Seeded
 {
     public static IEnumerable<T> Cases<T>(this Gen<T> generator, int count = 1000) =>
         Enumerable.Range(1, count).Select(seed => generator.Generate(new PCG(7, (ulong)seed * 0x9e3779b97f4a7c15), null, out _));

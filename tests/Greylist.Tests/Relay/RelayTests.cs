@@ -1,0 +1,135 @@
+using System.Net.Sockets;
+
+namespace Greylist.Tests.Relay;
+
+public sealed class RelayTests : IDisposable
+{
+    private const string Listed = "127.30.0.1";
+
+    private readonly Scratch scratch = new();
+    private readonly MockBackend backend = new();
+
+    public void Dispose()
+    {
+        backend.Dispose();
+        scratch.Dispose();
+    }
+
+    [Theory]
+    [InlineData("--portable-io=false")]
+    [InlineData("--portable-io")]
+    public async Task A_listed_client_that_never_retries_meets_the_backend_itself_and_may_half_close(string io)
+    {
+        await using var mx = await Start(io, "-S", "10");
+        using var sender = await mx.Connect(Listed);
+
+        await sender.Send("ehlo  web.example.com\nMAIL FROM:<form@example.com>\r\nRCPT TO:<bob@example.org>\r\nDATA\r\n\xfe\r.\0\r\n.\r\n");
+        sender.Socket.Shutdown(SocketShutdown.Send);
+
+        var replies = await sender.ReadToEnd();
+        Assert.Equal(("220 backend.example.org ESMTP", "250 2.0.0 queued"), (replies[0], replies[^1]));
+        Assert.Contains("CHUNKING", replies[1]);
+        Assert.Equal("ehlo  web.example.com", backend.Visits[0].Commands.First());
+        Assert.Equal((Listed, "\xfe\r.\0\r\n"), (backend.Messages[0].Client, backend.Messages[0].Data));
+    }
+
+    [Fact]
+    public async Task The_PROXY_v1_line_has_both_ends_of_the_client_s_connection()
+    {
+        await using var mx = await Start("--backend-identity", "proxy-v1");
+        using var sender = await mx.Greeted(Listed);
+
+        var port = ((System.Net.IPEndPoint)sender.Socket.LocalEndPoint).Port;
+        Assert.Equal($"PROXY TCP4 {Listed} 127.0.0.1 {port} {mx.Port}", backend.Visits[0].ProxyLine);
+    }
+
+    [Theory]
+    [InlineData("--portable-io=false")]
+    [InlineData("--portable-io")]
+    public async Task An_idle_relay_outlasts_ten_minutes_and_is_then_closed(string io)
+    {
+        await using var mx = await Start(io);
+        using var sender = await mx.Greeted(Listed);
+        var start = mx.Time.GetUtcNow();
+
+        Assert.Null(await mx.AdvanceUntil(sender.Read(), TimeSpan.FromMinutes(2)));
+
+        Assert.True(mx.Time.GetUtcNow() - start > TimeSpan.FromMinutes(10));
+        await Wait.Until(() => backend.Visits[0].Ended);
+    }
+
+    [Fact]
+    public async Task Backend_connections_are_capped_for_each_client_and_in_all()
+    {
+        await using var mx = await Start("--max-backend-connections", "3", "--max-backend-per-client", "2");
+        using var first = await mx.Greeted(Listed);
+        using var second = await mx.Greeted(Listed);
+
+        Assert.StartsWith("421", await mx.Attempt(Listed));
+        Assert.StartsWith("421", await mx.Attempt("127.20.0.1", to: "postmaster@example.org"));
+        using var third = await mx.Greeted("127.30.0.2");
+        Assert.StartsWith("421", await mx.Attempt("127.30.0.3"));
+
+        first.Dispose();
+        await Wait.Until(async () => await mx.Attempt("127.30.0.3") is ['2', ..]);
+    }
+
+    [Theory]
+    [InlineData("--portable-io=false")]
+    [InlineData("--portable-io")]
+    public async Task A_backend_that_is_down_means_421_until_it_is_back(string io)
+    {
+        await using var mx = await Start(io);
+        backend.Dispose();
+
+        Assert.StartsWith("421 4.4.1", await mx.Attempt(Listed));
+        Assert.Equal(Sender.Greylisted, await mx.Attempt("127.20.0.1"));
+
+        using var restarted = new MockBackend(backend.Port);
+        Assert.StartsWith("250", await mx.Attempt(Listed));
+    }
+
+    [Fact]
+    public async Task A_shutdown_waits_for_a_relayed_client_only_so_long()
+    {
+        await using var mx = await Start();
+        using var sender = await mx.Greeted(Listed);
+
+        await mx.Stop();
+
+        Assert.Null(await sender.Read());
+        Assert.Equal(1, mx.Log.Count("did not finish within 30s"));
+    }
+
+    [Fact]
+    public async Task Without_an_identity_a_backend_that_comes_up_as_an_open_relay_is_never_used()
+    {
+        backend.Dispose();
+        await using var mx = await Start("--backend-identity", "none");
+        using var open = new MockBackend(backend.Port) { ExpectsProxyHeader = false, Script = command => command is ['R', 'C', ..] ? "250 ok" : null };
+
+        Assert.StartsWith("421", await mx.Attempt(Listed));
+        Assert.StartsWith("451", await mx.Attempt("127.20.0.1", to: "postmaster@example.org"));
+        Assert.Equal(1, mx.Log.Count("an open relay"));
+        Assert.DoesNotContain("DATA", open.AllVisits.SelectMany(visit => visit.Commands));
+
+        open.Script = _ => null;
+        Assert.StartsWith("250", await mx.Attempt(Listed));
+    }
+
+    [Theory]
+    [InlineData("XCLIENT ADDR")]
+    [InlineData("XFORWARD ADDR")]
+    public async Task A_backend_that_lets_clients_name_their_own_address_is_refused_unless_the_check_is_skipped(string extension)
+    {
+        backend.Extensions = [extension];
+
+        Assert.Contains($"it offers {extension.Split(' ')[0]}", (await Assert.ThrowsAsync<InputException>(() => Start())).Message);
+
+        await using var mx = await Start("--skip-relay-check");
+        Assert.StartsWith("250", await mx.Attempt(Listed));
+    }
+
+    private Task<TestDaemon> Start(params string[] flags) =>
+        TestDaemon.Start(backend, ["--nospamd", scratch.Write("nospamd", "127.30.0.0/24"), .. flags]);
+}
