@@ -1,28 +1,86 @@
 using System.CommandLine;
+using System.Text.Json.Nodes;
+using Greylist.Commands.Wiring;
 using Greylist.Configuration;
+using Greylist.Firewall;
+using Greylist.Lists;
 using Greylist.Policy;
 
 namespace Greylist.Commands;
 
+/// <summary>Tables that hold addresses and nothing else: no times, senders or recipients.</summary>
 internal sealed class ExportCommand : Subcommand
 {
-    private readonly Argument<string> table = new Argument<string>("table").AcceptOnlyFromAmong("white", "trapped");
-    private readonly Option<TableFormat> format = new("--format") { HelpName = "FORMAT", Description = "pf, nospamd, nft, ipset, postfix or json. [default: pf]" };
+    /// <summary>A trap can catch a real server, so Postfix is never told to refuse for good.</summary>
+    private const string PostfixAction = "DEFER";
 
-    public ExportCommand()
-        : base("export", "Print a table for a firewall or for publishing.", "greylist export white --format pf", StoreSettings.Group.Settings)
+    private readonly Argument<string> table = new Argument<string>("table").AcceptOnlyFromAmong("white", "trapped", "spamtraps");
+    private readonly Option<bool> onlyV4 = new("-4") { Description = "Only IPv4 addresses.", Arity = ArgumentArity.Zero };
+    private readonly Option<bool> onlyV6 = new("-6") { Description = "Only IPv6 addresses.", Arity = ArgumentArity.Zero };
+    private readonly Option<TableFormat> format = new("--format")
+    {
+        HelpName = "FORMAT",
+        Description = "pf or nospamd (one a line), nft, ipset, postfix or json. [default: pf]",
+    };
+
+    public ExportCommand() : base(
+        "export",
+        "Print a table for a firewall or for publishing.",
+        "greylist export white --format pf",
+        [.. StoreSettings.Group.Settings, ListSettings.Nospamd, ListSettings.Blocklist, ListSettings.SpamdConf])
     {
         Add(table);
         Add(format);
+        Add(onlyV4);
+        Add(onlyV6);
     }
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
-        var name = invocation.CommandLine.GetRequiredValue(table);
-        var kind = Values.Choice<EntryKind>(name);
+        var (name, chosen) = (invocation.CommandLine.GetRequiredValue(table), invocation.CommandLine.GetValue(format));
+        var kind = name == "spamtraps" ? EntryKind.Spamtrap : Values.Choice<EntryKind>(name);
+        if (!Enum.IsDefined(chosen))
+            throw new UsageException("--format is not one of pf, nospamd, nft, ipset, postfix and json");
+        if (kind == EntryKind.Spamtrap && chosen is TableFormat.Nft or TableFormat.Ipset)
+            throw new UsageException("spamtraps are mail addresses, which a firewall set cannot hold; use postfix, json or no --format");
+
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var entries = (await store.ReadEntriesAsync()).Where(entry => entry.Kind == kind && !entry.Deleted);
-        TableWriter.Write(invocation.Output, invocation.CommandLine.GetValue(format), name, AddressSet.Of(entries.Select(entry => entry.Network)));
+        if (kind == EntryKind.Spamtrap)
+            WriteSpamtraps(invocation.Output, chosen, entries.Select(entry => entry.Name).Order(StringComparer.Ordinal));
+        else if (kind == EntryKind.Trapped && chosen == TableFormat.Postfix)
+            TableWriter.WritePostfix(invocation.Output, PostfixAction, Clients(invocation, kind, entries));
+        else
+            TableWriter.Write(invocation.Output, chosen, name, Clients(invocation, kind, entries));
         return 0;
+    }
+
+    /// <summary>Without those that the operator's lists overrule, as they do in the daemon.</summary>
+    private AddressSet Clients(Invocation invocation, EntryKind kind, IEnumerable<Entry> entries)
+    {
+        var options = invocation.Config.ListOptions() with { Domains = null, ExemptRecipients = null, AllowedDomains = null };
+        var spamdLists = kind == EntryKind.White ? SpamdConfWiring.Open(invocation.Config, invocation.Time, invocation.Log) : null;
+        var lists = new OperatorLists(options, new FileWatcher(), invocation.Log, spamdLists);
+        var clients = TableContent.Without(
+            AddressSet.Of(entries.Select(entry => entry.Network)),
+            kind == EntryKind.White ? lists.Blocklists.Select(list => list.Addresses) : lists.NospamdTables);
+        return (invocation.CommandLine.GetValue(onlyV4), invocation.CommandLine.GetValue(onlyV6)) switch
+        {
+            (true, false) => clients.OnlyV4,
+            (false, true) => clients.OnlyV6,
+            _ => clients,
+        };
+    }
+
+    private static void WriteSpamtraps(TextWriter output, TableFormat format, IEnumerable<string> addresses)
+    {
+        if (format == TableFormat.Json)
+        {
+            var array = new JsonArray([.. addresses.Select(address => JsonValue.Create(address))]);
+            output.WriteJson(new JsonObject { ["version"] = 1, ["name"] = "spamtraps", ["addresses"] = array });
+            return;
+        }
+        foreach (var address in addresses)
+            output.WriteLine(Text.Escape(address, also: " ") + (format == TableFormat.Postfix ? $" {PostfixAction}" : ""));
     }
 }

@@ -14,6 +14,15 @@ internal static class ListSettings
         "blocklist-message", "TEXT", Values.Printable, "Your address %A is on a blocklist here.",
         "What clients on those blocklists are told; %A is their address.");
 
+    public static readonly Setting<string?> SpamdConf = Group.Optional(
+        "spamd-conf", "FILE", Values.NotEmpty, "spamd.conf: blocklists to fetch, with their messages and white lists.");
+
+    public static readonly Setting<TimeSpan> SpamdConfRefresh = Group.Value(
+        "spamd-conf-refresh", "DURATION", Values.PositiveDuration, "1h", "How often the lists of spamd.conf are fetched.");
+
+    public static readonly Setting<int> SpamdConfMaxSize = Group.Value(
+        "spamd-conf-max-size", "MEGABYTES", Values.Number(1, 2000), "64", "The largest list of spamd.conf, packed or unpacked.");
+
     public static readonly Setting<string?> Domains = Group.Optional(
         "domains", "FILE", Values.NotEmpty, "Sender domains that skip the wait when the client passes their SPF.");
 

@@ -16,7 +16,8 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
     private bool peerEnded;
     private byte streak;
 
-    public override Endpoint Local => IsClosed ? default : Libc.LocalEndpoint(descriptor);
+    public override Endpoint Local =>
+        IsClosed ? default : OriginalDestination.Of(descriptor, Remote) ?? Libc.LocalEndpoint(descriptor);
 
     private EpollLoop Epoll => (EpollLoop)Loop;
 

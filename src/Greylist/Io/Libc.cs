@@ -84,6 +84,14 @@ internal static unsafe partial class Libc
         return address.ToEndpoint();
     }
 
+    /// <summary>The destination that netfilter's connection tracking first saw; null if it does not track the connection.</summary>
+    public static Endpoint? TrackedDestination(int descriptor, bool v6)
+    {
+        var (address, length) = (default(SocketAddress), AddressSize);
+        // SO_ORIGINAL_DST at SOL_IP, and IP6T_SO_ORIGINAL_DST at SOL_IPV6.
+        return getsockopt(descriptor, v6 ? 41 : 0, 80, &address, &length) == 0 ? address.ToEndpoint() : null;
+    }
+
     public static void SetReceiveBuffer(int descriptor, int bytes) => _ = setsockopt(descriptor, 1, 8, &bytes, sizeof(int));
 
     public static int Receive(int descriptor, Span<byte> buffer)

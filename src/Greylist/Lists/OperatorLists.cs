@@ -31,8 +31,9 @@ internal sealed class OperatorLists : ILists
     private readonly ListFile<RecipientList>? allowed;
     private readonly bool exemptRoles;
 
-    public OperatorLists(ListOptions options, FileWatcher watcher, ILogger log)
+    public OperatorLists(ListOptions options, FileWatcher watcher, ILogger log, SpamdLists? spamdLists = null)
     {
+        SpamdLists = spamdLists;
         nospamd = [.. options.Nospamd.Select(path => new ListFile<AddressSet>(
             "nospamd", path, (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn), set => set.RangeCount, watcher, log))];
         blocklists = [.. options.Blocklists.Select(path => new ListFile<Blocklist>(
@@ -52,14 +53,18 @@ internal sealed class OperatorLists : ILists
             path is null ? null : new(kind, path, (lines, _) => RecipientList.Read(lines), list => list.Count, watcher, log);
     }
 
+    /// <summary>The lists of spamd.conf, if there is one.</summary>
+    public SpamdLists? SpamdLists { get; }
+
     /// <summary>Each is a new object after a reload.</summary>
     public IEnumerable<AddressSet> NospamdTables => nospamd.Select(file => file.Current);
 
     /// <summary>Each is a new object after a reload.</summary>
-    public IEnumerable<Blocklist> Blocklists => blocklists.Select(file => file.Current);
+    public IEnumerable<Blocklist> Blocklists => blocklists.Select(file => file.Current).Concat(SpamdLists?.Blocklists ?? []);
 
     public IEnumerable<ListStatus> Statuses => nospamd.Select(file => file.Status)
         .Concat(blocklists.Select(file => file.Status))
+        .Concat(SpamdLists?.Statuses ?? [])
         .Concat(new[] { domains?.Status, exempt?.Status, allowed?.Status }.OfType<ListStatus>());
 
     public string? AllowedBy(Address client) => Array.Find(nospamd, file => file.Current.Contains(client))?.Path;

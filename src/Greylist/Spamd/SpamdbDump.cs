@@ -1,9 +1,10 @@
+using System.Text.RegularExpressions;
 using Greylist.Policy;
 
 namespace Greylist.Spamd;
 
 /// <summary>The lines that spamdb(8) prints. Times are seconds since 1970.</summary>
-internal static class SpamdbDump
+internal static partial class SpamdbDump
 {
     /// <summary>A triplet that has not passed shows its expiry in the place of the time at which it passed.</summary>
     public static string Line(TripletRow row) =>
@@ -20,8 +21,15 @@ internal static class SpamdbDump
         _ => null,
     };
 
+    /// <summary>Clients write three of the fields, and must not be able to add one. Spaces would not survive an editor.</summary>
+    public static string Field(string text) => Text.Escape(text, also: "|\\ ");
+
+    /// <summary>Undoes <see cref="Field"/>. Any other backslash is one that spamdb printed as it was.</summary>
+    public static string Unescape(string field) =>
+        Escape().Replace(field, escape => ((char)Convert.ToInt32(escape.Value[2..], 16)).ToString());
+
     private static long Seconds(DateTimeOffset time) => time.ToUnixTimeSeconds();
 
-    /// <summary>Clients write three of the fields, and must not be able to add one.</summary>
-    private static string Field(string text) => Text.Escape(text, also: "|\\");
+    [GeneratedRegex(@"\\x[0-9a-f]{2}|\\u[0-9a-f]{4}")]
+    private static partial Regex Escape();
 }

@@ -1,6 +1,45 @@
+using Greylist.Configuration;
+using Greylist.Firewall;
+
 namespace Greylist.Commands.Wiring;
 
+/// <summary>Keeps the firewall's tables while the daemon runs. They stay in place when it stops, so that good mail still flows.</summary>
 internal static class FirewallWiring
 {
-    public static IAsyncDisposable? Start(DaemonParts parts) => null;
+    public static IAsyncDisposable? Start(DaemonParts parts)
+    {
+        var (config, policy) = (parts.Config, parts.Policy);
+        var kind = config.Get(FirewallSettings.Kind);
+        if (kind == FirewallKind.None)
+            return null;
+
+        var tables = Tables(config);
+        var learning = policy.Options.BlocklistOnly ? Learning.None : config.Get(FirewallSettings.Learn);
+        var command = new FirewallCommand(
+            config.Get(FirewallSettings.Command) ?? FirewallCommand.Find(kind == FirewallKind.Pf ? "pfctl" : "nft"), FirewallCommand.TimeLimit);
+        IFirewall firewall = kind == FirewallKind.Pf ? new Pf(command, tables, learning != Learning.None) : new Nftables(command);
+
+        var keepers = Array.ConvertAll(
+            tables, table => new TableKeeper(firewall, table, Content(parts, table), config.Get(FirewallSettings.MaxEntries), parts.Log));
+        var learner = new ContactLearner(learning, policy.Roster, policy.Options.WhiteExpiry, parts.Time, parts.Log);
+        var watch = new FirewallWatch(firewall, keepers, learner.LearnAsync, config.Get(FirewallSettings.CheckInterval), parts.Log);
+        parts.Vitals.Parts.Add(("firewall", () => keepers.Select(keeper => keeper.Fault).OfType<string>().FirstOrDefault() ?? watch.Fault));
+        parts.Vitals.Counters.Add(("firewall_loads", "Tables loaded into the firewall.", () => keepers.Sum(keeper => keeper.Loads)));
+        return new BackgroundLoops(
+            "firewall", parts.Log, [.. keepers.Select(keeper => (Func<CancellationToken, Task<TimeSpan>>)keeper.StepAsync), watch.StepAsync]);
+    }
+
+    /// <summary>Without a nospamd file of ours, that table may be one that pf.conf or spfwalk fills.</summary>
+    private static FirewallTable[] Tables(Config config) =>
+        config.Get(FirewallSettings.Tables) is { Count: > 0 } chosen ? [.. chosen.Distinct()]
+        : config.Get(ListSettings.Nospamd).Count > 0 ? Enum.GetValues<FirewallTable>()
+        : [FirewallTable.White, FirewallTable.Blocked];
+
+    private static Func<AddressSet?> Content(DaemonParts parts, FirewallTable table)
+    {
+        var (roster, store) = (parts.Policy.Roster, parts.Policy.Store);
+        var content = new TableContent(table, roster, parts.Policy.Lists, parts.Time);
+        // A store that has been down since the start must not empty the white table.
+        return () => table == FirewallTable.White && roster.Version == 0 && store.Fault is not null ? null : content.Read();
+    }
 }

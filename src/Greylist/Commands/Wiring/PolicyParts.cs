@@ -11,7 +11,7 @@ internal sealed class PolicyParts
     public PolicyParts(Config config, IStore store, TimeProvider time, ILogger log)
     {
         (Options, Store) = (config.PolicyOptions(), store);
-        Lists = new OperatorLists(config.ListOptions(), Watcher, log);
+        Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfWiring.Open(config, time, log));
         Roster = new Roster(store, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
         Greylister = new Greylister(Options, Lists, Roster, store, new SenderCheck(Dns, config.WidthGuard()), time);
