@@ -11,9 +11,6 @@ namespace Greylist.Commands;
 /// <summary>Tables that hold addresses and nothing else: no times, senders or recipients.</summary>
 internal sealed class ExportCommand : Subcommand
 {
-    /// <summary>A trap can catch a real server, so Postfix is never told to refuse for good.</summary>
-    private const string PostfixAction = "DEFER";
-
     private readonly Argument<string> table = new Argument<string>("table").AcceptOnlyFromAmong("white", "trapped", "spamtraps");
     private readonly Option<bool> onlyV4 = new("-4") { Description = "Only IPv4 addresses.", Arity = ArgumentArity.Zero };
     private readonly Option<bool> onlyV6 = new("-6") { Description = "Only IPv6 addresses.", Arity = ArgumentArity.Zero };
@@ -49,7 +46,7 @@ internal sealed class ExportCommand : Subcommand
         if (kind == EntryKind.Spamtrap)
             WriteSpamtraps(invocation.Output, chosen, entries.Select(entry => entry.Name).Order(StringComparer.Ordinal));
         else if (kind == EntryKind.Trapped && chosen == TableFormat.Postfix)
-            TableWriter.WritePostfix(invocation.Output, PostfixAction, Clients(invocation, kind, entries));
+            TableWriter.WritePostfix(invocation.Output, "reject", Clients(invocation, kind, entries));
         else
             TableWriter.Write(invocation.Output, chosen, name, Clients(invocation, kind, entries));
         return 0;
@@ -81,6 +78,6 @@ internal sealed class ExportCommand : Subcommand
             return;
         }
         foreach (var address in addresses)
-            output.WriteLine(Text.Escape(address, also: " ") + (format == TableFormat.Postfix ? $" {PostfixAction}" : ""));
+            output.WriteLine(Text.Escape(address, also: " ") + (format == TableFormat.Postfix ? " DEFER" : ""));
     }
 }

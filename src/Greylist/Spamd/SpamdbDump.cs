@@ -22,7 +22,7 @@ internal static partial class SpamdbDump
     };
 
     /// <summary>Clients write three of the fields, and must not be able to add one. Spaces would not survive an editor.</summary>
-    public static string Field(string text) => Text.Escape(text, also: "|\\ ");
+    public static string Field(string text) => Text.Escape(text, also: "|\\ \u00a0");
 
     /// <summary>Undoes <see cref="Field"/>. Any other backslash is one that spamdb printed as it was.</summary>
     public static string Unescape(string field) =>
