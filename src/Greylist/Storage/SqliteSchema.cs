@@ -14,7 +14,8 @@ internal static class SqliteSchema
         CREATE TABLE triplet (
             id INTEGER PRIMARY KEY, pool_hash INTEGER NOT NULL, member_hash INTEGER NOT NULL,
             network TEXT NOT NULL, sender TEXT NOT NULL, recipient TEXT NOT NULL, client TEXT NOT NULL, helo TEXT NOT NULL,
-            first_seen INTEGER NOT NULL, expires INTEGER NOT NULL, attempts INTEGER NOT NULL, passed_at INTEGER, passes INTEGER NOT NULL);
+            first_seen INTEGER NOT NULL, expires INTEGER NOT NULL, attempts INTEGER NOT NULL,
+            passed_at INTEGER, passes INTEGER NOT NULL);
         CREATE INDEX triplet_by_hash ON triplet (pool_hash, member_hash);
         CREATE INDEX triplet_by_expiry ON triplet (expires);
 
@@ -27,6 +28,11 @@ internal static class SqliteSchema
             decided INTEGER NOT NULL, expires INTEGER NOT NULL, first_seen INTEGER NOT NULL, passed_at INTEGER NOT NULL,
             attempts INTEGER NOT NULL, passes INTEGER NOT NULL, deleted INTEGER NOT NULL);
         CREATE INDEX entry_by_expiry ON entry (expires);
+
+        -- Used only beside Redis: the name of this copy, and the changes to triplets that Redis has yet to hear of.
+        CREATE TABLE sharing (name TEXT NOT NULL);
+        CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, line TEXT NOT NULL, expires INTEGER NOT NULL);
+        CREATE INDEX outbox_by_expiry ON outbox (expires);
         """,
     ];
 
@@ -55,9 +61,12 @@ internal static class SqliteSchema
     {
         var version = (int)database.Number("PRAGMA user_version");
         if (version > Version)
-            throw new InputException(
-                $"{database.Path}: the database has format {version}, from a newer greylist; this one reads up to format {Version}");
-        if (database.Number("PRAGMA application_id") != ApplicationId && database.Number("SELECT count(*) FROM sqlite_schema") > 0)
+        {
+            throw new InputException($"{database.Path}: the database has format {version}, from a newer greylist; "
+                + $"this one reads up to format {Version}");
+        }
+        var isOurs = database.Number("PRAGMA application_id") == ApplicationId;
+        if (!isOurs && database.Number("SELECT count(*) FROM sqlite_schema") > 0)
             throw new InputException($"{database.Path}: this SQLite database belongs to another program");
         return version;
     }
