@@ -4,7 +4,8 @@ namespace Greylist.Policy;
 
 /// <summary>Every decision about a connection or a recipient. The first rule that matches decides.</summary>
 /// <param name="spf">Null where DNS must not be asked, so that no client passes SPF.</param>
-internal sealed class Greylister(PolicyOptions options, ILists lists, Roster roster, IStore store, SenderCheck? spf, TimeProvider time)
+internal sealed class Greylister(
+    PolicyOptions options, ILists lists, Roster roster, IStore store, SenderCheck? spf, TimeProvider time)
 {
     private static readonly Verdict Stranger = new(Outcome.Converse, Rule.Unknown);
 
@@ -54,13 +55,32 @@ internal sealed class Greylister(PolicyOptions options, ILists lists, Roster ros
     {
         var verdict = await DecideAsync(attempt, dns, record: true);
         if (verdict.Rule is Rule.Ripe or Rule.RipeInPool || (verdict.Rule is Rule.ListedDomain && !options.HasBackend))
-            await WhitenAsync(attempt.Client, verdict.Row);
+            await WhitenAsync(attempt.Client, verdict.Row, roster.DecideAsync);
         else if (verdict.IsTrap && roster.Find(attempt.Client) is null)
-            await roster.DecideAsync(new Entry(EntryKind.Trapped, attempt.Client.ToString(), time.Now(), time.Now() + options.TrapExpiry));
+            await roster.DecideAsync(TrapFor(attempt.Client));
 
         verdict = Observing(verdict);
         Judged?.Invoke(attempt, verdict);
         return verdict;
+    }
+
+    /// <summary>
+    /// Counts an attempt that a peer met, and whitens or traps as for one of our own, but raises no event and asks no DNS.
+    /// Throws <see cref="StoreException"/>.
+    /// </summary>
+    public async Task LearnAsync(Attempt attempt)
+    {
+        if (PreviewRoute(attempt.Client).Rule != Rule.Unknown)
+            return;
+        var spared = lists.FindExemption(attempt.Recipient) is not null
+            || (attempt.SpfDomain is { } domain && lists.FindDomain(domain) is not null);
+        if (!spared && await FindTrapAsync(attempt) is not null)
+            await roster.AdoptAsync(TrapFor(attempt.Client));
+        else if (await store.RecordAsync(options.RowFor(attempt, time.Now())) is { IsNew: false, Row: var row }
+            && time.Now() - row.FirstSeen >= options.PassTime && roster.Find(attempt.Client) is null)
+        {
+            await WhitenAsync(attempt.Client, row, roster.AdoptAsync);
+        }
     }
 
     /// <summary>Whether a blocklist, a trap or the client's own table entry needs no triplet to decide.</summary>
@@ -119,7 +139,9 @@ internal sealed class Greylister(PolicyOptions options, ILists lists, Roster ros
 
         // A real sender tried the best MX first, though perhaps from another host.
         var seen = await store.PeekAsync(options.RowFor(attempt, time.Now()));
-        return seen.IsNew && !seen.Pool.Any(row => row.Triplet.Sender == attempt.Sender) ? new Verdict(Outcome.Defer, Rule.LowPriorityMx) : null;
+        return seen.IsNew && !seen.Pool.Any(row => row.Triplet.Sender == attempt.Sender)
+            ? new Verdict(Outcome.Defer, Rule.LowPriorityMx)
+            : null;
     }
 
     private async ValueTask<Verdict> WeighAsync(Attempt attempt, Sighting sighting, DnsBudget dns)
@@ -130,25 +152,32 @@ internal sealed class Greylister(PolicyOptions options, ILists lists, Roster ros
         if (!sighting.IsNew && IsRipe(row))
             return new Verdict(LetIn, Rule.Ripe) { Row = row, Waited = now - row.FirstSeen };
 
-        if (spf is not null && sighting.Pool.Count > 0 && await SpfPool.FindAsync(spf, attempt, sighting.Pool.Where(IsRipe), dns) is { } earlier)
+        if (spf is not null && sighting.Pool.Count > 0
+            && await SpfPool.FindAsync(spf, attempt, sighting.Pool.Where(IsRipe), dns) is { } earlier)
         {
             var source = $"{attempt.SpfDomain}, first tried from {earlier.Client}";
             return new Verdict(LetIn, Rule.RipeInPool) { Row = earlier, Waited = now - earlier.FirstSeen, Source = source };
         }
 
         var remaining = TimeSpan.FromSeconds(Math.Ceiling((row.FirstSeen + options.PassTime - now).TotalSeconds));
-        return new Verdict(Outcome.Defer, sighting.IsNew ? Rule.FirstAttempt : Rule.TooEarly) { Row = row, Remaining = remaining };
+        return new Verdict(Outcome.Defer, sighting.IsNew ? Rule.FirstAttempt : Rule.TooEarly)
+        { Row = row, Remaining = remaining };
 
         bool IsRipe(TripletRow candidate) => now - candidate.FirstSeen >= options.PassTime;
     }
 
-    private Task WhitenAsync(Address client, TripletRow? row)
+    private Entry TrapFor(Address client) =>
+        new(EntryKind.Trapped, client.ToString(), time.Now(), time.Now() + options.TrapExpiry);
+
+    private Task WhitenAsync(Address client, TripletRow? row, Func<Entry, IReadOnlyCollection<TripletRow>, Task> decide)
     {
         var now = time.Now();
         var entry = new Entry(EntryKind.White, client.ToString(), now, now + options.WhiteExpiry);
         return row is null
-            ? roster.DecideAsync(entry)
-            : roster.DecideAsync(entry with { FirstSeen = row.FirstSeen, Attempts = row.Attempts }, row with { PassedAt = now, Passes = row.Passes + 1 });
+            ? decide(entry, [])
+            : decide(
+                entry with { FirstSeen = row.FirstSeen, Attempts = row.Attempts },
+                [row with { PassedAt = now, Passes = row.Passes + 1 }]);
     }
 
     private Verdict Observing(Verdict verdict) => options.Observe && verdict.Outcome is Outcome.Tarpit or Outcome.Defer

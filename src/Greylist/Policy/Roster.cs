@@ -8,7 +8,9 @@ namespace Greylist.Policy;
 /// </summary>
 internal sealed class Roster
 {
-    /// <summary>How many entries of each kind the daemon adds by itself. Past it, a client passes by its triplets alone.</summary>
+    /// <summary>
+    /// How many entries of each kind the daemon adds by itself. Past it, a client passes by its triplets alone.
+    /// </summary>
     public const int MostOfAKind = 1_000_000;
 
     private const int FlushBatch = 2000;
@@ -51,7 +53,8 @@ internal sealed class Roster
     /// <summary>The client's white or trapped entry.</summary>
     public Entry? Find(Address client) => Live(Entry.KeyOf(client));
 
-    public bool IsSpamtrap(Mailbox recipient) => Count(EntryKind.Spamtrap) > 0 && Live(Entry.KeyOf(EntryKind.Spamtrap, recipient.Key)) is not null;
+    public bool IsSpamtrap(Mailbox recipient) =>
+        Count(EntryKind.Spamtrap) > 0 && Live(Entry.KeyOf(EntryKind.Spamtrap, recipient.Key)) is not null;
 
     /// <summary>A pause for this recipient, for its domain (<c>@example.org</c>), or for everyone.</summary>
     public Entry? FindPause(Mailbox recipient) => Count(EntryKind.Pause) == 0
@@ -61,18 +64,14 @@ internal sealed class Roster
             ?? Live(Entry.KeyOf(EntryKind.Pause, ""));
 
     /// <summary>Makes a new decision, in force at once, and stores it together with <paramref name="rows"/>.</summary>
-    public async Task DecideAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows)
-    {
-        if (Count(entry.Kind) >= MostOfAKind)
-            return;
-        entry = entry.After(entries.GetValueOrDefault(entry.Key));
-        Learn([entry]);
-        Written?.Invoke(entry);
-        await TrySaveAsync(new Changes { Entries = [entry], Triplets = rows });
-    }
+    public Task DecideAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows) => AddAsync(entry, rows, Written);
+
+    /// <summary>As <see cref="DecideAsync"/>, on a peer's word: <see cref="Written"/> is not raised.</summary>
+    public Task AdoptAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows) => AddAsync(entry, rows, announce: null);
 
     /// <summary>Counts a pass and extends a white entry. The store hears of it at the next flush.</summary>
-    public void Renew(Entry entry, DateTimeOffset expires)
+    /// <param name="byPeer">Whether the client passed at a peer, so that <see cref="Written"/> is not raised.</param>
+    public void Renew(Entry entry, DateTimeOffset expires, bool byPeer = false)
     {
         entry = entry with { Expires = expires > entry.Expires ? expires : entry.Expires, Passes = entry.Passes + 1 };
         var key = entry.Key;
@@ -81,7 +80,8 @@ internal sealed class Roster
             Merge(key, entry);
             unsaved.Add(key);
         }
-        Written?.Invoke(entry);
+        if (!byPeer)
+            Written?.Invoke(entry);
     }
 
     public async Task FlushAsync()
@@ -107,6 +107,16 @@ internal sealed class Roster
                     Recount(entry, null);
             }
         }
+    }
+
+    private async Task AddAsync(Entry entry, IReadOnlyCollection<TripletRow> rows, Action<Entry>? announce)
+    {
+        if (Count(entry.Kind) >= MostOfAKind)
+            return;
+        entry = entry.After(entries.GetValueOrDefault(entry.Key));
+        Learn([entry]);
+        announce?.Invoke(entry);
+        await TrySaveAsync(new Changes { Entries = [entry], Triplets = rows });
     }
 
     private async Task TrySaveAsync(Changes changes)
