@@ -1,6 +1,78 @@
+using System.CommandLine;
+using Greylist.Commands.Views;
+using Greylist.Commands.Wiring;
+using Greylist.Configuration;
+using Greylist.Events.Replaying;
+using Greylist.Lists;
+using Greylist.Monitoring;
+using Greylist.Spf;
+using Greylist.Storage;
+
 namespace Greylist.Commands;
 
-internal sealed class ReplayCommand() : Subcommand("replay", "Not available yet.", "greylist replay")
+internal sealed class ReplayCommand : Subcommand
 {
-    public override Task<int> RunAsync(Invocation invocation) => throw new InputException("replay is not available yet");
+    private const int MostRows = 20;
+
+    private readonly EventFiles files;
+    private readonly Option<bool> noDns = new("--no-dns") { Description = "Ask no resolver, so that no client passes SPF." };
+    private readonly Option<bool> all = new("--all") { Description = $"List every envelope, not only {MostRows} of each kind." };
+    private readonly Option<bool> json = JsonOutput.NewFlag();
+    private readonly Option<string> assumeRetry = new("--assume-retry")
+    {
+        HelpName = "DURATION",
+        Description = "Take senders whose mail the log accepted to retry this often, 1m or more.",
+    };
+
+    public ReplayCommand()
+        : base(
+            "replay",
+            "Run recorded events through the policy under other settings. The live store is never opened.",
+            "greylist replay /var/log/greylist/events --passtime 25m --greyexp 4h",
+            [
+                .. PolicySettings.Group.Settings.Except([PolicySettings.Observe, PolicySettings.DeferPoint, PolicySettings.StoreFailure]),
+                .. ListSettings.Group.Settings,
+                StoreSettings.Database, StoreSettings.MaxTriplets, StoreSettings.MaxTripletsPerNetwork,
+            ])
+    {
+        files = new EventFiles(this, assumeRetry, noDns, all, json);
+        // Taken, so that one set of flags serves every command, but of no use here.
+        Options.Single(option => option.Name == "--db").Hidden = true;
+    }
+
+    public override async Task<int> RunAsync(Invocation invocation)
+    {
+        var (line, config, clock) = (invocation.CommandLine, invocation.Config, new RecordedClock());
+        TimeSpan? interval = line.GetValue(assumeRetry) is { } text ? Flags.Read(assumeRetry, text, ReadInterval) : null;
+        var (log, events) = files.Read(invocation);
+        var options = config.PolicyOptions() with { HasBackend = true, Observe = false };
+        var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log);
+        var dns = line.GetValue(noDns) ? null : new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
+
+        await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
+        var rehearsal = new Rehearsal(options, lists, store, dns is null ? null : new SenderCheck(dns, config.WidthGuard()), clock);
+        var result = await new Replay(rehearsal, config.Get(PolicySettings.LowPriorityMx), interval).RunAsync(events);
+        result = result with { Caveats = [.. result.Caveats, .. Caveats(dns?.Status, rehearsal.DnsTimedOut, log.BadLines)] };
+
+        if (line.GetValue(json))
+            invocation.Output.WriteJson(result, MonitorJson.Default.ReplayResult);
+        else
+            new Screen(invocation.Output).Show(result, line.GetValue(all) ? int.MaxValue : MostRows);
+        return 0;
+    }
+
+    private static TimeSpan ReadInterval(string text) =>
+        Duration.Parse(text) is { TotalMinutes: >= 1 } interval ? interval : throw new FormatException("the interval must be 1m or more");
+
+    private static IEnumerable<string> Caveats(ResolverStatus? dns, bool timedOut, long badLines)
+    {
+        if (dns is null)
+            yield return "SPF: no resolver was asked, so listed domains and retries from another host of a pool wait like any other.";
+        else if (dns.Failures > 0 || timedOut)
+            yield return "SPF: some look-ups failed, and those clients count as not passing.";
+        else if (dns.Queries > 0)
+            yield return "SPF records as they were then: today's were used.";
+        if (badLines > 0)
+            yield return $"Whatever was in {Screen.Count(badLines, "line")} that could not be read.";
+    }
 }

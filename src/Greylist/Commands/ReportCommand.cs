@@ -1,6 +1,92 @@
+using System.CommandLine;
+using Greylist.Commands.Wiring;
+using Greylist.Configuration;
+using Greylist.Logging;
+using Greylist.Monitoring;
+using Greylist.Policy;
+using Greylist.Reporting;
+
 namespace Greylist.Commands;
 
-internal sealed class ReportCommand() : Subcommand("report", "Not available yet.", "greylist report")
+internal sealed class ReportCommand : Subcommand
 {
-    public override Task<int> RunAsync(Invocation invocation) => throw new InputException("report is not available yet");
+    private static readonly TimeSpan Longest = TimeSpan.FromDays(30);
+    private static readonly TimeSpan Shortest = TimeSpan.FromHours(23);
+
+    private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Replace this file. Without it, standard output." };
+    private readonly Option<string> since = Flags.NewTime("--since", "The start, instead of up to 30 days back");
+    private readonly Option<string> until = Flags.NewTime("--until", "The end, instead of now");
+    private readonly Option<bool> json = JsonOutput.NewFlag();
+
+    public ReportCommand()
+        : base(
+            "report",
+            "Write one self-contained page of charts: what was stopped, and what it cost real mail.",
+            "greylist report -o report.html --since 7d",
+            [.. MonitorPlaces.Settings, ListenSettings.Hostname, PolicySettings.GreyExpiry])
+    {
+        foreach (var (index, option) in ((Option[])[output, since, until, json]).Index())
+            Options.Insert(index, option);
+    }
+
+    public override async Task<int> RunAsync(Invocation invocation)
+    {
+        var (config, daemon) = (invocation.Config, await invocation.Config.NudgeDaemonAsync(invocation.Log));
+        var hostname = config.Get(ListenSettings.Hostname) ?? daemon?.Hostname ?? config.Hostname();
+        var figures = await ReadFiguresAsync(
+            invocation, daemon is null ? config.Get(PolicySettings.GreyExpiry) : TimeSpan.FromSeconds(daemon.GreyExpirySeconds));
+        if (invocation.CommandLine.GetValue(output) is { } path and not "-")
+            AtomicFile.Replace(path, Write);
+        else
+            Write(invocation.Output);
+        return 0;
+
+        void Write(TextWriter writer)
+        {
+            if (invocation.CommandLine.GetValue(json))
+                writer.WriteJson(figures, MonitorJson.Default.Figures);
+            else
+                writer.Write(new ReportPage(figures, hostname).Draw().ToString());
+        }
+    }
+
+    private async Task<Figures> ReadFiguresAsync(Invocation invocation, TimeSpan greyExpiry)
+    {
+        var (config, now) = (invocation.Config, invocation.Time.Now());
+        var (from, to) = (invocation.ReadTime(since), invocation.ReadTime(until) ?? now);
+        if (from >= to || to > now + Duration.Longest || (from ?? to) < DateTimeOffset.UnixEpoch + Longest)
+            throw new UsageException("--since must be before --until, and both between 1970 and ten years from now");
+
+        // Whole hours are counted, and one that only begins at the end is not among them.
+        to = to == now ? to : to.AddTicks(-1);
+        var history = new HistoryFile(config.HistoryPath());
+        var counts = history.Read(Counts.HourOf(from ?? to - Longest), Counts.HourOf(to));
+        if (!history.Exists)
+            invocation.Log.Warn($"there is no history at {config.HistoryPath()} yet, so the report is empty");
+
+        // A young history fills the page, rather than its last few columns.
+        from ??= Counts.StartOf(counts.Keys.Select(key => key.Hour).Append(Counts.HourOf(to - Shortest)).Min());
+        if (counts.Count > 0 && to > now - greyExpiry)
+            (await TakeCensusAsync(invocation, greyExpiry))?.Update(counts);
+        return Figures.Of(counts, from.Value, to, now - greyExpiry);
+    }
+
+    private static async Task<Census?> TakeCensusAsync(Invocation invocation, TimeSpan greyExpiry)
+    {
+        try
+        {
+            await using var store = await invocation.OpenStoreAsync(onlyReading: true);
+            // An empty store is more likely the wrong one, and must not overrule what the daemon counted.
+            if (await store.CountTripletsAsync() == 0)
+                return null;
+            var roster = new Roster(store, invocation.Time);
+            await roster.LoadAsync();
+            return await Census.TakeAsync(store, roster, greyExpiry, invocation.Time.Now(), CancellationToken.None);
+        }
+        catch (Exception error) when (error is StoreException or InputException)
+        {
+            invocation.Log.Warn($"the latest senders that never retried are not counted: {error.Message}");
+            return null;
+        }
+    }
 }

@@ -52,6 +52,8 @@ internal sealed record Pause(string? Recipient, DateTimeOffset Until)
     public static Pause Of(Policy.Entry entry) => new(entry.Name.Length > 0 ? entry.Name : null, entry.Expires);
 }
 
+internal sealed record PauseList(IReadOnlyList<Pause> Pauses);
+
 internal sealed record VerdictCount(string Outcome, string Rule, long Count);
 
 /// <summary>The time from a first attempt to the retry that passed.</summary>

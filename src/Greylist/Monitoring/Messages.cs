@@ -1,5 +1,8 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Greylist.Events.Replaying;
+using Greylist.Monitoring.Explaining;
+using Greylist.Reporting;
 
 namespace Greylist.Monitoring;
 
@@ -9,6 +12,8 @@ internal sealed record Request(int Protocol = Request.CurrentProtocol)
     public const int CurrentProtocol = 1;
 
     public bool Status { get; init; }
+
+    public Query? Explain { get; init; }
 }
 
 internal sealed record Response(int Protocol = Request.CurrentProtocol)
@@ -17,13 +22,21 @@ internal sealed record Response(int Protocol = Request.CurrentProtocol)
 
     public bool HasBackend { get; init; }
 
+    public double GreyExpirySeconds { get; init; }
+
+    public string? Hostname { get; init; }
+
     public DaemonStatus? Status { get; init; }
+
+    public Explanation? Explanation { get; init; }
 }
 
 [JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower)]
 [JsonSerializable(typeof(Request))]
 [JsonSerializable(typeof(Response))]
-[JsonSerializable(typeof(IReadOnlyList<Pause>))]
+[JsonSerializable(typeof(PauseList))]
+[JsonSerializable(typeof(ReplayResult))]
+[JsonSerializable(typeof(Figures))]
 internal sealed partial class MonitorJson : JsonSerializerContext
 {
     public static async Task<string> AnswerAsync(string line, Func<Request, Task<Response>> answer)

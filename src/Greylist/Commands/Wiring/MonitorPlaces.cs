@@ -1,5 +1,7 @@
 using Greylist.Configuration;
+using Greylist.Logging;
 using Greylist.Monitoring;
+using Greylist.Monitoring.Explaining;
 
 namespace Greylist.Commands.Wiring;
 
@@ -19,4 +21,21 @@ internal static class MonitorPlaces
     /// <summary>Null if no daemon is running.</summary>
     public static Task<Response?> AskDaemonAsync(this Config config, Request request, TimeSpan? patience = null) =>
         DaemonClient.AskAsync(config.StatusSocketPath(), request, patience ?? Patience);
+
+    /// <summary>Has a running daemon read new entries and save its counts. A command can do without, so a fault is a warning.</summary>
+    public static async Task<Response?> NudgeDaemonAsync(this Config config, ILogger log)
+    {
+        try
+        {
+            return await config.AskDaemonAsync(new Request());
+        }
+        catch (InputException error)
+        {
+            log.Warn(error.Message);
+            return null;
+        }
+    }
+
+    public static Explainer NewExplainer(this PolicyParts parts, TimeProvider time) =>
+        new(parts.Greylister, parts.Options, parts.Lists, parts.Roster, parts.Store, time);
 }

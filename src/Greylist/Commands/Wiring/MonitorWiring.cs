@@ -3,6 +3,7 @@ using Greylist.Front;
 using Greylist.Logging;
 using Greylist.Monitoring;
 using Greylist.Policy;
+using Greylist.Reporting;
 
 namespace Greylist.Commands.Wiring;
 
@@ -13,11 +14,13 @@ internal sealed class MonitorWiring : IAsyncDisposable
     private const int MostEntriesReread = 20_000;
 
     private static readonly TimeSpan SocketRetry = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan CatchUpLimit = TimeSpan.FromSeconds(10);
 
     private readonly DaemonParts parts;
     private readonly StatusReader status;
     private readonly CancellationTokenSource stop = new();
     private readonly List<Task> running = [];
+    private HistoryRecorder? history;
 
     private MonitorWiring(DaemonParts parts)
     {
@@ -38,6 +41,7 @@ internal sealed class MonitorWiring : IAsyncDisposable
         var monitor = new MonitorWiring(parts);
         try
         {
+            monitor.KeepHistory();
             monitor.ServeMetrics();
             monitor.ServeCommands();
             return monitor;
@@ -54,6 +58,15 @@ internal sealed class MonitorWiring : IAsyncDisposable
         await stop.CancelAsync();
         await Task.WhenAll(running);
         stop.Dispose();
+    }
+
+    private void KeepHistory()
+    {
+        if (parts.Config.Get(MonitorSettings.History) is not { Ticks: > 0 } kept)
+            return;
+        history = new HistoryRecorder(new HistoryFile(parts.Config.HistoryPath()), parts.Front, parts.Policy.Options, kept);
+        parts.Vitals.Parts.Add(("history", () => history.Fault));
+        running.Add(history.RunAsync(parts.Policy.Store, parts.Policy.Roster, stop.Token));
     }
 
     private void ServeMetrics()
@@ -115,15 +128,21 @@ internal sealed class MonitorWiring : IAsyncDisposable
         return new Response
         {
             HasBackend = parts.Policy.Options.HasBackend,
+            GreyExpirySeconds = parts.Policy.Options.GreyExpiry.TotalSeconds,
+            Hostname = parts.Front.Options.Hostname,
             Status = request.Status ? await status.ReadAsync() : null,
+            Explanation = request.Explain is { } query
+                ? await parts.Policy.NewExplainer(parts.Time).ExplainAsync(query, stop.Token) with { FromDaemon = true }
+                : null,
         };
     }
 
-    /// <summary>So that an edit made a moment ago shows in the answer.</summary>
+    /// <summary>So that an edit made a moment ago shows in the answer, and the last minute in a report.</summary>
     private async Task CatchUpAsync()
     {
         var roster = parts.Policy.Roster;
-        if (Enum.GetValues<EntryKind>().Sum(roster.Count) <= MostEntriesReread)
-            await roster.LoadAsync().WaitAsync(SocketRetry).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        var reading = Enum.GetValues<EntryKind>().Sum(roster.Count) <= MostEntriesReread ? roster.LoadAsync() : Task.CompletedTask;
+        await Task.WhenAll(reading, history?.SaveAsync() ?? Task.CompletedTask)
+            .WaitAsync(CatchUpLimit).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 }

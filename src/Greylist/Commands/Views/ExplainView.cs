@@ -1,0 +1,54 @@
+using Greylist.Monitoring.Explaining;
+
+namespace Greylist.Commands.Views;
+
+internal static class ExplainView
+{
+    public static void Show(this Screen screen, Explanation explanation, DateTimeOffset now)
+    {
+        foreach (var finding in explanation.Findings)
+        {
+            screen.Line(new Cell(finding.Client + (finding.Sender is null ? "" : $" <{finding.Sender}> -> <{finding.Recipient}>"), Tone.Strong));
+            screen.Table(Rows(finding, now));
+            screen.Line();
+        }
+        if (explanation.Matches > Explainer.MostFindings)
+            screen.Line($"These are the latest {Explainer.MostFindings} of {Screen.Count(explanation.Matches, "stored attempt")}.");
+        foreach (var note in explanation.Notes)
+            screen.Line(new Cell(note, Tone.Notice));
+        screen.Line(new Cell(
+            explanation.FromDaemon ? "Judged by the running daemon." : "Judged by the settings given here, not by a running daemon.",
+            Tone.Faint));
+    }
+
+    private static IEnumerable<Cell[]> Rows(Finding finding, DateTimeOffset now)
+    {
+        var tone = finding.Outcome switch
+        {
+            "relay" or "admit" => Tone.Good,
+            "tarpit" => Tone.Bad,
+            _ => Tone.Notice,
+        };
+        yield return ["Verdict", new Cell(finding.Verdict, tone)];
+        yield return ["Why", finding.Reason];
+        foreach (var listing in finding.Listings)
+            yield return ["Listed at", $"{listing.File}:{listing.Line}" + (listing.Entry is null ? "" : $", as {listing.Entry}")];
+        if (finding.SpfDomain is not null)
+            yield return ["SPF domain", finding.SpfDomain];
+        if (finding.FirstSeen is { } first)
+            yield return ["Attempts", $"{finding.Attempts}, the first at {When(first)}"];
+        if (finding.PassedAt is { } passed)
+            yield return ["Passed", When(passed)];
+        else if (finding.PassesAt is { } passes)
+            yield return ["Retry passes", finding.Attempts == 0 ? $"{Duration.Format(passes - now)} after the first attempt" : $"from {When(passes)}"];
+        if (finding.Expires is { } expires)
+            yield return ["Expires", When(expires)];
+        foreach (var (index, command) in finding.LetIn.Index())
+            yield return [index == 0 ? "Let it in now" : "or", new Cell(command, Tone.Strong)];
+        if (finding is { Rule: "blocklisted", Outcome: not "relay", LetIn: [] })
+            yield return ["Let it in now", $"take {finding.Client} off the blocklist, or list it in a --nospamd file of your own"];
+
+        string When(DateTimeOffset time) =>
+            $"{Screen.Time(time)} ({(time > now ? $"in {Duration.Format(time - now)}" : $"{Duration.Format(now - time)} ago")})";
+    }
+}

@@ -1,0 +1,190 @@
+using Greylist.Policy;
+
+namespace Greylist.Events.Replaying;
+
+/// <summary>Follows the sessions of a log, and puts each connection and recipient to a <see cref="Rehearsal"/>.</summary>
+/// <param name="assumedRetry">How often a sender that the log never made wait is taken to retry; null to assume nothing.</param>
+internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorityMx, TimeSpan? assumedRetry)
+{
+    private readonly OpenSessions<Session> open = new();
+    private readonly Ledger ledger = new();
+    private readonly PriorityQueue<(Attempt Attempt, Envelope Envelope), DateTimeOffset> retries = new();
+    private DateTimeOffset? first;
+    private DateTimeOffset? last;
+    private long sessions;
+    private long ownUsers;
+    private long blind;
+
+    /// <summary>The result's caveats are those that the events themselves give rise to.</summary>
+    public async Task<ReplayResult> RunAsync(IEnumerable<ReportEvent> events)
+    {
+        foreach (var each in events)
+        {
+            await RetryUntilAsync(each.Time);
+            policy.Now = each.Time;
+            if (each.Name == "link-connect")
+                Connect(each);
+            else if (open.Find(each.Session) is { } session)
+                await FollowAsync(session, each);
+        }
+        foreach (var session in open.All)
+            Settle(session, rolledBack: false);
+        await RetryUntilAsync(DateTimeOffset.MaxValue);
+        return new ReplayResult
+        {
+            From = first,
+            To = last,
+            Sessions = sessions,
+            PassedAtOnce = ledger.PassedAtOnce,
+            Waited = [.. ledger.Waited.OrderByDescending(envelope => envelope.WaitSeconds)],
+            RetryUnknown = [.. ledger.RetryUnknown.OrderBy(envelope => envelope.FirstSeen)],
+            NotThrough = [.. ledger.NotThrough.OrderBy(envelope => (!envelope.AcceptedInLog, -envelope.Attempts, envelope.FirstSeen))],
+            RefusedAnyway = ledger.RefusedAnyway,
+            Caveats = [.. Caveats()],
+        };
+    }
+
+    private void Connect(ReportEvent connect)
+    {
+        (first, last, sessions) = (first ?? connect.Time, connect.Time, sessions + 1);
+        if (EventLine.ReadEndpoint(connect.Fields[2]) is not { Address: var client })
+        {
+            ownUsers++;
+            return;
+        }
+        var lastChoice = EventLine.ReadEndpoint(connect.Fields[3]) is { } server && lowPriorityMx.Contains(server.Address);
+        if (open.Add(connect.Session, new Session(client, policy.Route(client), lastChoice)) is { } displaced)
+            Settle(displaced, rolledBack: false);
+    }
+
+    private async Task FollowAsync(Session session, ReportEvent each)
+    {
+        last = each.Time;
+        switch (each.Name, each.Fields)
+        {
+            case ("filter-report", [_, "greylist", var verdict]):
+                await HearVerdictAsync(session, verdict.Split(' '));
+                break;
+            case ("link-identify", [_, var name]):
+                session.Helo = name;
+                break;
+            case ("link-auth", ["pass", _]):
+                ownUsers++;
+                open.Remove(each.Session);
+                break;
+            case ("tx-mail", [_, _, var address]):
+                Settle(session, rolledBack: false);
+                session.Sender = Mailbox.FromText(address);
+                break;
+            case ("tx-rcpt", [_, var result, var address]) when session.Sender is { } sender:
+                await JudgeAsync(session, sender, Mailbox.FromText(address), result);
+                break;
+            case ("tx-commit" or "tx-rollback" or "tx-reset", _) or ("tx-data", [_, not "ok"]):
+                Settle(session, rolledBack: each.Name != "tx-commit");
+                break;
+            case ("link-disconnect", _):
+                Settle(open.Remove(each.Session)!, rolledBack: false);
+                break;
+        }
+    }
+
+    /// <summary>Our own verdict from the time tells what the other events do not.</summary>
+    private async Task HearVerdictAsync(Session session, string[] words)
+    {
+        var isRoute = session.LoggedRule is null && session.Sender is null;
+        session.LoggedRule = words.ElementAtOrDefault(1) ?? "";
+        if (!isRoute)
+            return;
+        if (session.LoggedRule is "rule=white" or "rule=trapped" && session.Route.Rule == Rule.Unknown)
+        {
+            await policy.InheritAsync(session.Client, session.LoggedRule == "rule=white" ? EntryKind.White : EntryKind.Trapped);
+            session.Route = policy.Route(session.Client);
+        }
+        if (words[0] != "relay")
+            return;
+        blind += session.Route.Outcome == Outcome.Relay ? 0 : 1;
+        ledger.Relayed(session.Client, session.Route, policy.Now);
+    }
+
+    private async Task JudgeAsync(Session session, Mailbox sender, Mailbox recipient, string result)
+    {
+        if (session.LoggedRule == "rule=spamtrap")
+            await policy.LearnSpamtrapAsync(recipient);
+        var attempt = new Attempt(session.Client, session.Helo, sender, recipient)
+        {
+            SpokeEarly = session.LoggedRule == "rule=early-talker",
+            AtLowPriorityMx = session.AtLowPriorityMx,
+        };
+        var verdict = session.Route.Outcome == Outcome.Converse ? await policy.JudgeAsync(attempt) : session.Route;
+        session.Unsettled.Add(new Judged(attempt, verdict, policy.Now, result));
+        session.LoggedRule = "";
+    }
+
+    /// <summary>A 250 to RCPT may still end in a 451 to DATA, so an attempt is entered only when its transaction has ended.</summary>
+    private void Settle(Session session, bool rolledBack)
+    {
+        foreach (var judged in session.Unsettled)
+        {
+            if (ledger.Enter(judged, accepted: judged.Result == "ok" && !rolledBack) is not { } envelope)
+                continue;
+            if (assumedRetry is { } interval)
+                retries.Enqueue((judged.Attempt, envelope), judged.Time + interval);
+            else
+                ledger.Unknown(envelope, judged.Time + judged.Verdict.Remaining!.Value);
+        }
+        session.Unsettled.Clear();
+    }
+
+    private async Task RetryUntilAsync(DateTimeOffset time)
+    {
+        while (retries.TryPeek(out _, out var due) && due <= time)
+        {
+            var (attempt, envelope) = retries.Dequeue();
+            policy.Now = due;
+            var verdict = await policy.JudgeAsync(attempt);
+            (envelope.Attempts, envelope.Rule, envelope.Assumed) = (envelope.Attempts + 1, Verdict.NameOf(verdict.Rule), true);
+            if (verdict.Outcome == Outcome.Admit)
+                ledger.Pass(envelope, due);
+            else if (verdict.Remaining is not null && due - envelope.FirstSeen < Ledger.GiveUp)
+                retries.Enqueue((attempt, envelope), due + assumedRetry!.Value);
+            else
+                ledger.Lose(envelope);
+        }
+    }
+
+    private IEnumerable<string> Caveats()
+    {
+        if (ledger.RetryUnknown.Count > 0)
+            yield return "Whether and when a sender would have retried mail that was in fact accepted. --assume-retry 15m makes a guess.";
+        if (assumedRetry is { } interval)
+            yield return $"Who really retries: every sender of accepted mail is assumed to, each {Duration.Format(interval)}, spammers too.";
+        if (ledger.Waited.Count > 0)
+            yield return "Which message an attempt carried. The same sender and recipient within five days count as one.";
+        if (ledger.NotThrough.Any())
+            yield return "Whether what did not get through was wanted, or would have been retried after the log's end.";
+        if (blind > 0)
+            yield return $"The envelopes of relayed connections. {blind} of them would not be relayed under these settings.";
+        if (ownUsers > 0)
+            yield return $"Nothing about your own users: {ownUsers} authenticated or local sessions are left out.";
+        yield return policy.Inherited > 0
+            ? $"The state before its start, except for {policy.Inherited} hosts that it shows as already white or trapped."
+            : "The state before its start: nobody is white at first, so regular senders wait once.";
+    }
+
+    private sealed class Session(Address client, Verdict route, bool atLowPriorityMx)
+    {
+        public Address Client => client;
+
+        public bool AtLowPriorityMx => atLowPriorityMx;
+
+        public Verdict Route { get; set; } = route;
+
+        public string Helo { get; set; } = "";
+
+        public Mailbox? Sender { get; set; }
+
+        public string? LoggedRule { get; set; }
+
+        public List<Judged> Unsettled { get; } = [];
+    }
+}

@@ -1,0 +1,46 @@
+using Greylist.Policy;
+
+namespace Greylist.Reporting;
+
+/// <summary>
+/// The stored triplets whose sender has not come back, by the hour of their one attempt. Verdicts alone cannot tell:
+/// once a host is white, its other messages are relayed unseen.
+/// </summary>
+/// <param name="FirstWholeHour">Earlier hours have lost rows to expiry, so an older count of them is the better one.</param>
+internal sealed record Census(DateTimeOffset Taken, long FirstWholeHour, IReadOnlyDictionary<long, long> ByHour)
+{
+    private const int MostPools = 500_000;
+
+    public static async Task<Census> TakeAsync(IStore store, Roster roster, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
+    {
+        // A pool's retries come from other hosts, and each leaves a row of its own with one attempt.
+        HashSet<(Mailbox, Mailbox)> retried = [];
+        await foreach (var row in store.ReadTripletsAsync())
+        {
+            cancel.ThrowIfCancellationRequested();
+            if (row is { PassedAt: not null, Triplet.Sender.IsNull: false } && retried.Count < MostPools)
+                retried.Add((row.Triplet.Sender, row.Triplet.Recipient));
+        }
+
+        Dictionary<long, long> byHour = [];
+        await foreach (var row in store.ReadTripletsAsync())
+        {
+            cancel.ThrowIfCancellationRequested();
+            if (row is { Attempts: 1, PassedAt: null } && roster.Find(row.Client)?.Kind != EntryKind.White
+                && !retried.Contains((row.Triplet.Sender, row.Triplet.Recipient)))
+            {
+                byHour[Counts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(Counts.HourOf(row.FirstSeen)) + 1;
+            }
+        }
+        return new Census(now, Counts.HourOf(now - greyExpiry) + 1, byHour);
+    }
+
+    /// <summary>Brings saved counts up to date, by the same rule as <see cref="HistoryFile.Save"/>.</summary>
+    public void Update(Dictionary<CountKey, Amount> saved)
+    {
+        foreach (var key in saved.Keys.Where(key => key.Measure == Measure.NeverRetried && key.Hour >= FirstWholeHour).ToList())
+            saved.Remove(key);
+        foreach (var (hour, count) in ByHour)
+            saved.TryAdd(new CountKey(hour, Measure.NeverRetried), new Amount(count));
+    }
+}

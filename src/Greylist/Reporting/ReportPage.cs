@@ -1,0 +1,187 @@
+using System.Globalization;
+
+namespace Greylist.Reporting;
+
+/// <summary>The report as one page, with no script and nothing to fetch.</summary>
+internal sealed class ReportPage(Figures figures, string hostname)
+{
+    private Period Total => figures.Total;
+
+    private string Columns => "A column is " + figures.StepHours switch
+    {
+        1 => "an hour.",
+        24 => "a day.",
+        168 => "a week.",
+        < 24 and var hours => $"{hours} hours.",
+        var hours => $"{hours / 24} days.",
+    };
+
+    public Html Draw() => Html.Of($"""
+        <!doctype html>
+        <html lang="en">
+        <head>
+        <meta charset="utf-8">
+        <meta name="viewport" content="width=device-width, initial-scale=1">
+        <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+        <title>Greylist report for {hostname}</title>
+        <style>{Html.FromResource("report.css")}</style>
+        </head>
+        <body>
+        <header>
+        <p class="brand">Greylist report</p>
+        <h1>{hostname}</h1>
+        <p class="period">{figures.From.UtcDateTime:d MMM yyyy, HH:mm} to {figures.To.UtcDateTime:d MMM yyyy, HH:mm} UTC</p>
+        </header>
+        <main>
+        <p class="lead">{Lead()}</p>
+        {Tiles()}
+        {Attempts()}
+        <div class="pair">{Delays()}{Domains()}</div>
+        <div class="pair">{Traps()}{Tarpit()}</div>
+        {Numbers()}
+        </main>
+        <footer>An attempt is one recipient of one try. Mail from known hosts is relayed unread, and is counted by the connection.
+        The latest senders counted as never retried may still come back. Times are UTC.</footer>
+        </body>
+        </html>
+
+        """);
+
+    /// <summary>Such as <c>6m 13s</c>. From ten minutes on, seconds are noise.</summary>
+    private static string Time(double? seconds)
+    {
+        var rounded = seconds is >= 600 ? Math.Round(seconds.Value / 60) * 60 : Math.Round(seconds ?? 0);
+        var text = Duration.Format(TimeSpan.FromSeconds(rounded));
+        return string.Concat(text.Select(each => char.IsLetter(each) ? $"{each} " : $"{each}")).TrimEnd();
+    }
+
+    private static string Number(double value) => value.ToString(value < 10 ? "0.#" : "N0", CultureInfo.InvariantCulture);
+
+    private static string Count(long count, string one, string? many = null) => $"{Number(count)} {(count == 1 ? one : many ?? one + "s")}";
+
+    private static Html Tile(string style, string label, string value, string note) =>
+        Html.Of($"""<div class="tile"><dt class="key {style}">{label}</dt><dd>{value}</dd><dd class="note">{note}</dd></div>""");
+
+    private static Html Card(string title, string note, Html body) =>
+        Html.Of($"""<section><h2>{title}</h2><p class="note">{note}</p>{body}</section>""");
+
+    private static Html Meter(string style, double value, double highest) => value == 0
+        ? Html.None
+        : Html.Of($"""<i class="meter {style}" style="width:{value / highest * 100:0.#}%"></i>""");
+
+    private static Html Table(string style, string[] headings, IEnumerable<Html> rows) => Html.Of($"""
+        <table class="{style}"><thead><tr>{Html.Join(headings.Select(heading => Html.Of($"<th>{heading}</th>")))}</tr></thead>
+        <tbody>{Html.Join(rows)}</tbody></table>
+        """);
+
+    private static Html Empty(string text) => Html.Of($"""<p class="empty">{text}</p>""");
+
+    private static string Band(DelayBand band) => band switch
+    {
+        { FromSeconds: 0 } => $"under {Time(band.ToSeconds)}",
+        { ToSeconds: null } => $"{Time(band.FromSeconds)} or more",
+        _ => $"{Time(band.FromSeconds)} – {Time(band.ToSeconds)}",
+    };
+
+    private Html Lead()
+    {
+        if (Total == new Period(Total.Start, 0, 0, 0, 0, 0, 0, 0, 0))
+            return Html.Of($"Nothing was recorded in this period. The page fills as soon as the daemon has seen mail.");
+        var observed = Total.Observed == 0
+            ? Html.None
+            : Html.Of($"While only observing, greylisting would have deferred <b>{Count(Total.Observed, "attempt")}</b>. ");
+        var stopped = Total.Deferred == 0
+            ? Html.None
+            : Html.Of($"Greylisting stopped <b>{Count(Total.NeverRetried, "attempt")}</b> whose sender has not come back. ");
+        var waited = Total.Passed == 0
+            ? Html.Of($"No mail has got in after a wait.")
+            : Html.Of($"Mail that had to wait typically got in after <b>{Time(figures.MedianDelaySeconds)}</b>.");
+        return Html.Of($"{observed}{stopped}{waited}");
+    }
+
+    private Html Tiles() => Html.Of($"""
+        <dl class="tiles">
+        {Tile("deferred", "Deferred", Number(Total.Deferred), "told to try again")}
+        {Tile("never", "Never retried", Number(Total.NeverRetried), Total.Deferred == 0 ? "of those deferred" : $"{Total.NeverRetried * 100 / Total.Deferred}% of those deferred")}
+        {Tile("passed", "Passed", Number(Total.Passed), "on a retry, after a wait")}
+        {Tile("straight", "Straight through", Number(Total.Straight), "known or exempt")}
+        {Tile("trap", "Trap hits", Number(Total.TrapHits), "attempts on a trap")}
+        {Tile("tarpit", "Tarpit hours", Number(Total.TarpitSeconds / 3600d), Count(Total.Tarpitted, "connection") + " held")}
+        </dl>
+        """);
+
+    private Html Attempts()
+    {
+        const string Title = "Attempts over time";
+        if (Total is { Deferred: 0, Passed: 0, Observed: 0 })
+            return Card(Title, "Deferred, never retried and passed.", Empty("Nothing was deferred."));
+        Series[] refused =
+        [
+            .. Total.Observed > 0 ? [new Series("Would be deferred", "observed", period => period.Observed)] : (Series[])[],
+            new("Deferred", "deferred", period => period.Deferred),
+            new("Never retried", "never", period => period.NeverRetried),
+        ];
+        var legend = refused.Select(each => Html.Of($"""<span class="key {each.Style}">{each.Label}</span>"""));
+        return Card(Title, $"{Columns} Each chart has its own scale.", Html.Of($"""
+            <p class="legend">{Html.Join(legend)} <span class="key never awaited">Not retried yet</span></p>
+            <div class="tall">{TimeChart.Draw(figures, "Nothing was deferred.", 12, refused)}</div>
+            <p class="legend"><span class="key passed">Passed on a retry</span></p>
+            <div class="low">{TimeChart.Draw(figures, "No retry has passed.", 12, new Series("Passed", "passed", period => period.Passed))}</div>
+            """));
+    }
+
+    private Html Delays()
+    {
+        var highest = figures.Delays.Max(band => band.Count);
+        return Card("The delay that real mail suffered", "From the first attempt to the retry that passed.", highest == 0
+            ? Empty("No mail has had to wait.")
+            : Html.Of($"""
+                <dl class="facts">
+                <div><dt>Median</dt><dd>{Time(figures.MedianDelaySeconds)}</dd></div>
+                <div><dt>9 in 10 within</dt><dd>{Time(figures.Delay90Seconds)}</dd></div>
+                <div><dt>Longest</dt><dd>{Time(figures.LongestDelaySeconds)}</dd></div>
+                </dl>
+                {Table("bands", ["Delay", "", "Passed"], figures.Delays.Select(band => Html.Of(
+                    $"<tr><th>{Band(band)}</th><td>{Meter("passed", band.Count, highest)}</td><td>{band.Count:N0}</td></tr>")))}
+                """));
+    }
+
+    private Html Domains() => Card("Domains delayed most", "By all their waiting added up. List those you trust in --domains.", figures.Domains.Count == 0
+        ? Empty("No domain has been delayed.")
+        : Table("names", ["Sender domain", "Passed", "Average", "Longest"], figures.Domains.Select(domain => Html.Of($"""
+            <tr><th>{(domain.Domain.Length > 0 ? domain.Domain : "(no domain)")}{Meter("passed", domain.TotalSeconds, figures.Domains[0].TotalSeconds)}</th>
+            <td>{domain.Count:N0}</td><td>{Time(domain.TotalSeconds / domain.Count)}</td><td>{Time(domain.LongestSeconds)}</td></tr>
+            """))));
+
+    private Html Traps() => Card("Trap hits", $"Attempts that got their client trapped. {Columns}", Html.Of($"""
+        {TimeChart.Draw(figures, "No trap was hit.", 6, new Series("Trap hits", "trap", period => period.TrapHits))}
+        {(figures.Traps.Count == 0 ? Html.None : Table("names", ["Address", "Hits"], figures.Traps.Take(5).Select(trap => Html.Of(
+            $"<tr><th>{trap.Recipient}{Meter("trap", trap.Hits, figures.Traps[0].Hits)}</th><td>{trap.Hits:N0}</td></tr>"))))}
+        """));
+
+    private Html Tarpit() => Card("Spammers' time in the tarpit", $"Hours that blocked clients spent waiting. {Columns}", Html.Of($"""
+        <div class="fill">
+        {TimeChart.Draw(figures, "Nobody was tarpitted.", 6, new Series("Hours", "tarpit", period => period.TarpitSeconds / 3600d))}
+        </div>
+        {(Total.Tarpitted == 0 ? Html.None : Html.Of($"""
+            <dl class="facts">
+            <div><dt>In all</dt><dd>{Time(Total.TarpitSeconds)}</dd></div>
+            <div><dt>Connections</dt><dd>{Total.Tarpitted:N0}</dd></div>
+            <div><dt>Average stay</dt><dd>{Time(Total.TarpitSeconds / Total.Tarpitted)}</dd></div>
+            </dl>
+            """))}
+        """));
+
+    private Html Numbers()
+    {
+        var rows = figures.Periods.Select(each => Html.Of($"""
+            <tr><th>{TimeChart.Span(figures, each)}</th><td>{each.Deferred:N0}</td><td>{each.NeverRetried:N0}</td><td>{each.Passed:N0}</td>
+            <td>{each.Straight:N0}</td><td>{each.TrapHits:N0}</td><td>{each.TarpitSeconds / 3600d:N1}</td></tr>
+            """));
+        return Html.Of($"""
+            <details><summary>The numbers behind the charts</summary>
+            {Table("numbers", ["Period", "Deferred", "Never retried", "Passed", "Straight through", "Trap hits", "Tarpit hours"], rows)}
+            </details>
+            """);
+    }
+}
