@@ -1,5 +1,6 @@
 using Greylist.Io;
 using Greylist.Logging;
+using Greylist.Smtp;
 
 namespace Greylist.Front;
 
@@ -7,6 +8,7 @@ namespace Greylist.Front;
 internal sealed class BalancerConnection(FrontParts parts, ConnectionTable table, Link link, Action<Link, Endpoint, Endpoint?> route)
     : Session(link.Remote.Address)
 {
+    /// <summary>For the header, or for the whole of a health check.</summary>
     private static readonly TimeSpan HeaderLimit = TimeSpan.FromSeconds(10);
 
     private bool routed;
@@ -33,15 +35,50 @@ internal sealed class BalancerConnection(FrontParts parts, ConnectionTable table
                     return;
                 length += count > 0 ? count : throw new FormatException("no whole PROXY header came");
             }
-            var origin = ProxyHeader.Parse(header.AsSpan(0, length));
+            if (ProxyHeader.Parse(header.AsSpan(0, length)) is not { } origin)
+            {
+                await AnswerHealthCheckAsync();
+                return;
+            }
             table.Remove(this);
             link.AllowAnyTime();
             routed = true;
-            route(link, origin?.Client ?? link.Remote, origin?.Server);
+            route(link, origin.Client, origin.Server);
         }
         catch (FormatException error)
         {
             parts.Log.Warn($"{Client}: closed, as {error.Message}; this address is listed in accept-proxy-from");
+        }
+    }
+
+    /// <summary>
+    /// A header that names no client is answered at once, and its mail is always deferred. Passed on under the balancer's
+    /// own address, a stranger would look to the backend like a neighbour that may relay.
+    /// </summary>
+    private async Task AnswerHealthCheckAsync()
+    {
+        using var input = new LineBuffer();
+        var dialogue = new Dialogue();
+        for (var reply = parts.Greeting; await link.WriteAsync(reply.Bytes) && !reply.Closes;)
+        {
+            Command? command;
+            while ((command = input.TakeCommand()) is null)
+            {
+                var count = await link.ReadAsync(input.Space());
+                if (count <= 0)
+                    return;
+                input.Received(count);
+            }
+            var step = dialogue.Handle(command.Value);
+            if (step.Need == Need.Recipient)
+                parts.Log.Warn($"{Client}: deferred a recipient, as the PROXY header names no client; make the balancer send one");
+            reply = step.Need switch
+            {
+                Need.Greeting => parts.HelloReply(dialogue.Hello!.Extended, offerTls: false),
+                Need.StartTls => Replies.NotOffered,
+                Need.Recipient => dialogue.Defer(atData: false),
+                _ => step.Reply,
+            };
         }
     }
 }

@@ -47,6 +47,7 @@ internal static class ProxyHeader
         if (Begins(start, "PROXY "u8))
         {
             return start.EndsWith("\r\n"u8) ? 0
+                : start.Contains((byte)'\n') ? throw new FormatException("the PROXY line is malformed")
                 : start.Length < LongestV1 ? Math.Max(1, ShortestV1 - start.Length)
                 : throw new FormatException($"the PROXY line is longer than {LongestV1} bytes");
         }

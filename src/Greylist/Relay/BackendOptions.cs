@@ -12,8 +12,10 @@ internal enum BackendIdentity
 /// <summary>A mail server's name or address, and its port.</summary>
 internal sealed record HostAndPort(string Host, int Port)
 {
-    public static HostAndPort Parse(string text) =>
-        Endpoint.TrySplit(text, defaultPort: null, out var host, out var port) && port > 0
+    public static HostAndPort Parse(string text) => Parse(text, defaultPort: null);
+
+    public static HostAndPort Parse(string text, int? defaultPort) =>
+        Endpoint.TrySplit(text, defaultPort, out var host, out var port) && port > 0
             && (Address.TryParse(host, out _) || DomainName.TryParse(host, out _))
             ? new HostAndPort(host, port)
             : throw new FormatException($"{Text.Quote(text)} is not HOST:PORT, such as 127.0.0.1:2525 or [::1]:2525");

@@ -24,7 +24,8 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                     : ($"from {client}", "take that address out of");
                 throw new OpenRelayException(
                     $"it accepts mail for {options.ForeignRecipient} {seen}: an open relay; {cure} the mail server's "
-                    + "trusted networks (Postfix: mynetworks); skip-relay-check overrides this");
+                    + "trusted networks (Postfix: mynetworks, Exim: relay_from_hosts, OpenSMTPD: match from src); "
+                    + "skip-relay-check overrides this");
             }
             await backend.QuitAsync();
             return offered;
@@ -38,14 +39,17 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
         foreach (var sender in (string[])["", options.ForeignRecipient])
         {
             var reply = await backend.AskAsync($"MAIL FROM:<{sender}>", options.Timeout);
+            var senderTaken = reply.IsPositive;
+            if (senderTaken)
+                reply = await backend.AskAsync($"RCPT TO:<{options.ForeignRecipient}>", options.Timeout);
             if (reply.Code == 530 && !caller.UsedTls)
             {
                 // It demands TLS first, and may well relay afterwards.
                 await introducer.SayHelloAsync(backend, Replies.Ok, caller with { UsedTls = true });
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
-            if (reply.IsPositive)
-                return (await backend.AskAsync($"RCPT TO:<{options.ForeignRecipient}>", options.Timeout)).IsPositive;
+            if (senderTaken)
+                return reply.IsPositive;
             refusal = reply;
         }
         throw new BackendException($"it answered the relay check's MAIL with {Text.Quote(refusal!.ToString())}; skip-relay-check overrides this");

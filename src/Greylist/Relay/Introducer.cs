@@ -1,5 +1,4 @@
 using System.Globalization;
-using System.Net.Sockets;
 using System.Text;
 using Greylist.Events;
 using Greylist.Io;
@@ -19,8 +18,6 @@ internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello =
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
 internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient? tls)
 {
-    private static readonly TimeSpan ConnectLimit = TimeSpan.FromSeconds(5);
-
     private string IdentityAdvice => options.Identity switch
     {
         BackendIdentity.ProxyV2 or BackendIdentity.ProxyV1 =>
@@ -32,7 +29,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     /// <summary>A connection on which the backend knows the client, and the greeting that is meant for the client.</summary>
     public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(HostAndPort server, Caller caller, SessionEvents? events = null)
     {
-        var link = await ConnectAsync(server);
+        var link = await BackendLink.ConnectAsync(loop, server);
         events?.Connected(new Origin(link.Local, link.Remote));
         var backend = new BackendLink(loop, link, server, events);
         try
@@ -68,7 +65,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         RefuseImpersonation(backend, caller);
     }
 
-    private static void Expect(Reply reply, string command, string advice = "")
+    public static void Expect(Reply reply, string command, string advice = "")
     {
         if (!reply.IsPositive)
             throw new BackendException($"it answered {command} with {Text.Quote(reply.ToString())}{advice}");
@@ -79,32 +76,6 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         octet is > 32 and < 127 and not ((byte)'+' or (byte)'=') ? ((char)octet).ToString() : "+" + octet.ToString("X2", CultureInfo.InvariantCulture)));
 
     private static string XclientAddress(Address address) => address.IsV6 ? $"IPV6:{address}" : address.ToString();
-
-    private async Task<Link> ConnectAsync(HostAndPort server)
-    {
-        try
-        {
-            if (Address.TryParse(server.Host, out var literal))
-                return await loop.ConnectAsync(new Endpoint(literal, server.Port), ConnectLimit);
-
-            var addresses = await System.Net.Dns.GetHostAddressesAsync(server.Host).WaitAsync(ConnectLimit);
-            for (var i = 0; i < addresses.Length; i++)
-            {
-                try
-                {
-                    return await loop.ConnectAsync(new Endpoint(Address.From(addresses[i]), server.Port), ConnectLimit);
-                }
-                catch (IOException) when (i < addresses.Length - 1)
-                {
-                }
-            }
-            throw new IOException("The name has no address");
-        }
-        catch (Exception error) when (error is IOException or SocketException or TimeoutException)
-        {
-            throw new BackendException($"cannot connect: {error.Message}");
-        }
-    }
 
     private async Task<Reply> GreetingAsync(BackendLink backend, Origin origin)
     {

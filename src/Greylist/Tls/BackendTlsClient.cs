@@ -31,17 +31,16 @@ internal sealed class BackendTlsClient : ITlsClient
     public async Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel)
     {
         var wire = new WireTap(plain, trace ? step => log.Info($"backend {host}: TLS trace: {step}") : null);
-        var stream = new SslStream(wire);
         var name = trust.Name ?? host;
         string? objection = null;
         var options = PeerCertificates.ClientOptions(name, (leaf, sent) => (objection = Objection(leaf, sent, name)) is null);
+        SslStream stream;
         try
         {
-            await wire.WatchAsync(() => stream.AuthenticateAsClientAsync(options, cancel));
+            stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options, cancel));
         }
         catch (IOException error)
         {
-            await stream.DisposeAsync();
             throw new IOException(objection ?? $"{error.Message}; see the mail server's log and TLS settings, or set tls-trace");
         }
         var facts = HandshakeFacts.Of(stream, wire);

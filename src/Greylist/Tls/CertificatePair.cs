@@ -17,6 +17,8 @@ internal static class CertificatePair
     /// <param name="staple">Whether the runtime may fetch from the CA. Without it nothing is fetched.</param>
     public static SslStreamCertificateContext Load(PairFiles files, bool staple)
     {
+        // Read once, when the runtime first uses OpenSSL, which would otherwise keep 20,480 sessions for resumption.
+        AppContext.SetData("System.Net.Security.TlsCacheSize", "1024");
         var chain = PemFile.Certificates(files.Chain);
         var issuers = chain.Skip(1).ToArray();
         try

@@ -52,6 +52,19 @@ internal static class PeerCertificates
         return anchored && faults.Count == 0 ? null : string.Join(", ", faults);
     }
 
+    /// <summary>The certificate whose key signed the leaf, from among the candidates and the system's CAs.</summary>
+    public static X509Certificate2? IssuerOf(X509Certificate2 leaf, X509Certificate2[] candidates)
+    {
+        using var chain = new X509Chain { ChainPolicy = Offline() };
+        chain.ChainPolicy.TrustMode = X509ChainTrustMode.System;
+        chain.ChainPolicy.ExtraStore.AddRange(candidates);
+        chain.Build(leaf);
+        return chain.ChainElements is [var own, var issuer, ..]
+            && !own.ChainElementStatus.Any(fault => fault.Status == X509ChainStatusFlags.NotSignatureValid)
+            ? issuer.Certificate
+            : null;
+    }
+
     /// <summary>As RFC 6125 has it: wildcards count, and the common name only where there are no other names.</summary>
     public static bool IsFor(this X509Certificate2 certificate, string name)
     {

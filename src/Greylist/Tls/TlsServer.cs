@@ -38,14 +38,13 @@ internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions 
     public async Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel)
     {
         var wire = new WireTap(plain, options.Trace ? step => log.Info($"{client}: TLS trace: {step}") : null);
-        var stream = new SslStream(wire);
+        SslStream stream;
         try
         {
-            await wire.WatchAsync(() => stream.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
+            stream = await wire.SecureAsync(tls => tls.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
         }
         catch (IOException error)
         {
-            await stream.DisposeAsync();
             Interlocked.Increment(ref failed);
             log.Info($"{client}: {error.Message}");
             return null;

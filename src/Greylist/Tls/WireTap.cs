@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Net.Security;
 
 namespace Greylist.Tls;
 
@@ -18,18 +19,21 @@ internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStrea
     /// <summary>What the client offered, once its hello has passed.</summary>
     public ClientOffer? Offer { get; private set; }
 
-    /// <summary>Runs a handshake on the stream above. A failure is an <see cref="IOException"/> that says where and why.</summary>
-    public async Task WatchAsync(Func<Task> handshake)
+    /// <summary>A TLS stream over this one, after its handshake. A failure is an <see cref="IOException"/> that says where and why.</summary>
+    public async Task<SslStream> SecureAsync(Func<SslStream, Task> handshake)
     {
+        var stream = new SslStream(this);
         trace?.Invoke("start");
         try
         {
-            await handshake();
+            await handshake(stream);
             CatchUp();
             trace?.Invoke("done");
+            return stream;
         }
         catch (Exception error) when (TlsFault.Is(error))
         {
+            await stream.DisposeAsync();
             CatchUp();
             var place = lastStep is null ? "before the first step" : $"after we {lastStep}";
             trace?.Invoke($"failed {place}");

@@ -1,0 +1,46 @@
+using Greylist.Tls;
+
+namespace Greylist.Checks;
+
+/// <summary>Our own certificate, as a sender that verifies it would judge it.</summary>
+internal static class CertificateCheck
+{
+    private const string Part = "certificate";
+
+    private static readonly TimeSpan RenewalDue = TimeSpan.FromDays(14);
+
+    public static List<Finding> Run(PairFiles files, string hostname, DateTimeOffset now)
+    {
+        try
+        {
+            var pair = CertificatePair.Load(files, staple: false);
+            var leaf = pair.TargetCertificate;
+            List<Finding> findings = [Validity(files, CertificateFacts.Of(leaf), now)];
+            if (!leaf.IsFor(hostname))
+                findings.Add(Finding.Warning(Part, $"it is not for {hostname}; set hostname to the name in your MX record, and get a certificate for that"));
+            if (findings[0].Grade != Grade.Failure && PeerCertificates.Distrust(leaf, [.. pair.IntermediateCertificates], null, now) is { } fault)
+            {
+                findings.Add(Finding.Warning(
+                    Part, $"this system's CAs do not vouch for it ({fault}), as MTA-STS needs; set certificate to the full chain from a public CA"));
+            }
+            if (File.GetUnixFileMode(files.Key).HasFlag(UnixFileMode.OtherRead))
+                findings.Add(Finding.Warning(Part, $"any user may read the key; run chmod o-r {files.Key}"));
+            return findings;
+        }
+        catch (InputException error)
+        {
+            return [Finding.Failure(Part, $"{error.Message}; check certificate (-C) and key (-K)")];
+        }
+    }
+
+    private static Finding Validity(PairFiles files, CertificateFacts facts, DateTimeOffset now)
+    {
+        const string Advice = "renew it, or change certificate (-C)";
+        var (end, left) = (CertificateFacts.Format(facts.NotAfter), facts.NotAfter - now);
+        return now < facts.NotBefore
+            ? Finding.Failure(Part, $"{files.Chain} is not valid until {CertificateFacts.Format(facts.NotBefore)}; set the clock, or change certificate (-C)")
+            : left < TimeSpan.Zero ? Finding.Failure(Part, $"{files.Chain} expired on {end}; {Advice}")
+            : left < RenewalDue ? Finding.Warning(Part, $"{files.Chain} expires in {Duration.Format(left)}, on {end}; {Advice}")
+            : Finding.Ok(Part, $"{files.Chain}, {facts.Subject}, fits its key and is valid until {end}");
+    }
+}

@@ -1,0 +1,111 @@
+using System.Security.Cryptography.X509Certificates;
+using Greylist.Tls;
+using Org.BouncyCastle.Asn1.X509;
+using Org.BouncyCastle.Ocsp;
+using Certificate = Org.BouncyCastle.X509.X509Certificate;
+
+namespace Greylist.Checks;
+
+/// <summary>What an OCSP response says of a certificate, once it has been verified (RFC 6960 section 3.2).</summary>
+/// <param name="Status">The responder's good, revoked or unknown; or else expired, invalid or unavailable.</param>
+/// <param name="Fault">Why there is no word from the responder that counts.</param>
+internal sealed record OcspAnswer(string Status, string? Fault = null)
+{
+    private static readonly TimeSpan ClockSkew = TimeSpan.FromMinutes(5);
+
+    /// <summary>RFC 5280 section 5.3.1.</summary>
+    private static readonly string[] Reasons =
+    [
+        "unspecified", "keyCompromise", "cACompromise", "affiliationChanged", "superseded", "cessationOfOperation",
+        "certificateHold", "7", "removeFromCRL", "privilegeWithdrawn", "aACompromise",
+    ];
+
+    public bool IsGood => Status == "good";
+
+    public string? RevocationReason { get; init; }
+
+    public DateTimeOffset? RevokedAt { get; init; }
+
+    public DateTimeOffset? ThisUpdate { get; init; }
+
+    public DateTimeOffset? NextUpdate { get; init; }
+
+    /// <summary>In RFC 5019's profile, which every CA answers: SHA-1 names the issuer, and there is no nonce.</summary>
+    public static byte[] Request(X509Certificate2 leaf, X509Certificate2 issuer)
+    {
+        var request = new OcspReqGenerator();
+        request.AddRequest(new CertificateID(CertificateID.DigestSha1, new Certificate(issuer.RawData), new Certificate(leaf.RawData).SerialNumber));
+        return request.Generate().GetEncoded();
+    }
+
+    /// <summary>Never throws, whatever the bytes.</summary>
+    public static OcspAnswer Verify(byte[] response, X509Certificate2 leaf, X509Certificate2 issuer, DateTimeOffset now)
+    {
+        try
+        {
+            return Verify(new OcspResp(response), new Certificate(leaf.RawData), new Certificate(issuer.RawData), now);
+        }
+        catch (Exception error) when (error is not OutOfMemoryException)
+        {
+            // The library reports bad ASN.1 by many kinds of exception.
+            return Invalid("it is not an OCSP response in DER, or it is damaged");
+        }
+    }
+
+    private static OcspAnswer Invalid(string fault) => new("invalid", fault);
+
+    private static DateTimeOffset Utc(DateTime time) => new(time.Ticks, TimeSpan.Zero);
+
+    private static OcspAnswer Verify(OcspResp response, Certificate leaf, Certificate issuer, DateTimeOffset now)
+    {
+        if (response.Status != OcspRespStatus.Successful)
+        {
+            var refusal = response.Status switch
+            {
+                1 => "malformedRequest", 2 => "internalError", 3 => "tryLater", 5 => "sigRequired", 6 => "unauthorized", var other => $"{other}",
+            };
+            return Invalid($"the responder refused with {refusal}");
+        }
+        var basic = (BasicOcspResp)response.GetResponseObject();
+        if (!basic.GetCerts().Where(signer => MaySign(signer, issuer, now)).Prepend(issuer).Any(signer => IsSigned(basic, signer)))
+            return Invalid("it is not signed by the certificate's issuer, nor by a responder that the issuer has authorised");
+        if (Array.Find(basic.Responses, each => each.GetCertID() is var id && id.SerialNumber.Equals(leaf.SerialNumber) && id.MatchesIssuer(issuer)) is not { } single)
+            return Invalid("it is about another certificate");
+
+        var answer = single.GetCertStatus() switch
+        {
+            null => new OcspAnswer("good"),
+            RevokedStatus revoked => new OcspAnswer("revoked")
+            {
+                RevokedAt = Utc(revoked.RevocationTime),
+                RevocationReason = revoked.HasRevocationReason ? Reasons.ElementAtOrDefault(revoked.RevocationReason) ?? $"{revoked.RevocationReason}" : Reasons[0],
+            },
+            _ => new OcspAnswer("unknown"),
+        } with { ThisUpdate = Utc(single.ThisUpdate), NextUpdate = single.NextUpdate is { } next ? Utc(next) : null };
+        return answer.ThisUpdate > now + ClockSkew ? answer with { Status = "invalid", Fault = "it is dated in the future; check the clock" }
+            : answer.NextUpdate is { } end && end < now - ClockSkew
+                ? answer with { Status = "expired", Fault = $"the response was valid until {CertificateFacts.Format(end)}" }
+            : answer;
+    }
+
+    /// <summary>RFC 6960 section 4.2.2.2. Without the key usage, any customer of the CA could answer for it.</summary>
+    private static bool MaySign(Certificate responder, Certificate issuer, DateTimeOffset now) =>
+        responder.GetExtendedKeyUsage()?.Contains(KeyPurposeID.id_kp_OCSPSigning) == true
+        && responder.IsValid(now.UtcDateTime)
+        && Holds(() => responder.IsSignatureValid(issuer.GetPublicKey()));
+
+    private static bool IsSigned(BasicOcspResp response, Certificate signer) => Holds(() => response.Verify(signer.GetPublicKey()));
+
+    /// <summary>A signature of another kind than the key is an exception rather than a no.</summary>
+    private static bool Holds(Func<bool> signature)
+    {
+        try
+        {
+            return signature();
+        }
+        catch (Exception error) when (error is OcspException or InvalidCastException or Org.BouncyCastle.Security.GeneralSecurityException)
+        {
+            return false;
+        }
+    }
+}
