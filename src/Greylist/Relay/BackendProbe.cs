@@ -45,7 +45,9 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
             if (reply.Code == 530 && !caller.UsedTls)
             {
                 // It demands TLS first, and may well relay afterwards.
-                await introducer.SayHelloAsync(backend, Replies.Ok, caller with { UsedTls = true });
+                if (senderTaken)
+                    await backend.AskAsync("RSET", options.Timeout);
+                await introducer.SecureAsync(backend, caller);
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
             if (senderTaken)

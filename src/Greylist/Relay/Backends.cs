@@ -23,7 +23,7 @@ internal sealed class Backends
     private readonly ILogger log;
     private bool warnedOfTls;
 
-    public Backends(BackendOptions options, EventLoop loop, ITlsClient? tls, DnsResolver dns, ILogger log)
+    public Backends(BackendOptions options, EventLoop loop, ITlsClient tls, DnsResolver dns, ILogger log)
     {
         (this.options, this.loop, this.dns, this.log) = (options, loop, dns, log);
         introducer = new Introducer(loop, options, tls);
@@ -106,12 +106,20 @@ internal sealed class Backends
         log.Warn($"backend {backend.Server}: {HiddenTls}");
     }
 
+    /// <summary>A backend may reject a client without a name for good, so a failure of our DNS must not look like that.</summary>
+    private async Task<string> XclientNameAsync(Address client, DnsBudget budget)
+    {
+        const string Unknown = "[TEMPUNAVAIL]";
+        return await budget.SpendAsync(cancel =>
+            Task.Run(async () => await dns.ConfirmedNameAsync(client, cancel, onFailure: Unknown) ?? Caller.NoName, cancel)) ?? Unknown;
+    }
+
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
         Caller caller, DnsBudget budget, Func<Backend, Caller, Task<(BackendLink, Reply)>> open)
     {
         var client = caller.Origin.Client.Address;
         if (options.Identity == BackendIdentity.Xclient)
-            caller = caller with { Name = await budget.SpendAsync(cancel => Task.Run(() => dns.ConfirmedNameAsync(client, cancel), cancel)) };
+            caller = caller with { Name = await XclientNameAsync(client, budget) };
 
         // Those known to be down come last. They are still tried, since one may just have come back.
         foreach (var backend in All.OrderBy(backend => !backend.IsUsable && backend.Fault is not null).ToList())

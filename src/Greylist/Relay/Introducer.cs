@@ -8,15 +8,17 @@ using Greylist.Tls;
 namespace Greylist.Relay;
 
 /// <summary>A client, as the backend should see it.</summary>
-/// <param name="Name">Its confirmed reverse name, for XCLIENT.</param>
+/// <param name="Name">Its confirmed reverse name, or XCLIENT's word for the lack of one.</param>
 internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello = null, bool UsedTls = false)
 {
+    public const string NoName = "[UNAVAILABLE]";
+
     /// <summary>The client's own HELO, or its address where it gave none.</summary>
     public Hello HelloOrAddress => Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
 }
 
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
-internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient? tls)
+internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient tls)
 {
     private string IdentityAdvice => options.Identity switch
     {
@@ -50,19 +52,24 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         if (!greeting.IsPositive)
             throw new BackendException($"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}");
         var hello = caller.HelloOrAddress;
-        if (caller.UsedTls && tls is not null)
-        {
-            await AdvisingAsync(HelloAsync(backend, hello with { Extended = true }));
-            if (backend.Extensions.Has("STARTTLS"))
-            {
-                Expect(await backend.AskAsync("STARTTLS", options.Timeout), "STARTTLS");
-                await backend.SecureAsync(tls, options.Timeout);
-            }
-            else if (tls.Verifies)
-                throw new BackendException("it does not offer STARTTLS; give it a certificate, or unset backend-ca and backend-pin");
-        }
-        await AdvisingAsync(HelloAsync(backend, hello));
+        await AdvisingAsync(HelloAsync(backend, hello with { Extended = hello.Extended || caller.UsedTls }));
         RefuseImpersonation(backend, caller);
+        if (caller.UsedTls)
+            await SecureAsync(backend, caller);
+    }
+
+    /// <summary>After an EHLO. HELO is repeated only inside TLS: otherwise OpenSMTPD refuses a second one.</summary>
+    public async Task SecureAsync(BackendLink backend, Caller caller)
+    {
+        if (backend.Extensions.Has("STARTTLS"))
+        {
+            Expect(await backend.AskAsync("STARTTLS", options.Timeout), "STARTTLS");
+            await backend.SecureAsync(tls, options.Timeout);
+            await HelloAsync(backend, caller.HelloOrAddress);
+            RefuseImpersonation(backend, caller);
+        }
+        else if (tls.Verifies)
+            throw new BackendException("it does not offer STARTTLS; give it a certificate, or unset backend-ca and backend-pin");
     }
 
     public static void Expect(Reply reply, string command, string advice = "")
@@ -108,7 +115,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
             Expect(await backend.AskAsync($"XCLIENT HELO={helo}", options.Timeout), "XCLIENT", Advice);
         string[] attributes =
         [
-            $"NAME={caller.Name ?? "[UNAVAILABLE]"}", $"PORT={client.Port}", $"DESTADDR={XclientAddress(server.Address)}",
+            $"NAME={caller.Name ?? Caller.NoName}", $"PORT={client.Port}", $"DESTADDR={XclientAddress(server.Address)}",
             $"DESTPORT={server.Port}", $"ADDR={XclientAddress(client.Address)}",
         ];
         var command = "XCLIENT " + string.Join(' ', attributes.Where(attribute => offered.Contains(attribute.Split('=')[0])));

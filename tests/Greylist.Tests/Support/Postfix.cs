@@ -20,6 +20,8 @@ internal sealed class Postfix : IDisposable
 
     public string Endpoint => $"{ListenAddress}:{Port}";
 
+    public int MasterId => master.Id;
+
     public string ConfigFolder => scratch["etc"];
 
     public string Log => File.Exists(scratch["maillog"]) ? File.ReadAllText(scratch["maillog"]) : "";

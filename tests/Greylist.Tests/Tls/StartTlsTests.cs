@@ -30,6 +30,7 @@ public abstract class StartTlsTests(string[] loop) : IDisposable
         var body = string.Concat(Enumerable.Range(0, 50_000).Select(line => $"line {line} of the message\r\n"));
 
         Assert.StartsWith("250", await sender.Mail(body: body));
+        Assert.Single(Assert.Single(backend.Visits).Commands, command => command.StartsWith("EHLO", StringComparison.Ordinal));
         Assert.Equal(body, Assert.Single(backend.Messages).Data);
         await sender.Expect("QUIT", "221");
         Assert.Null(await sender.Read());

@@ -1,0 +1,13 @@
+using Greylist.Commands;
+
+namespace Greylist.Tests.Checks;
+
+internal static class CommandRun
+{
+    /// <summary>Runs a subcommand in this process.</summary>
+    public static async Task<Outcome> At(TimeProvider time, params string[] arguments)
+    {
+        var (output, error) = (new StringWriter(), new StringWriter());
+        return new Outcome(await Cli.RunAsync(arguments, output, error, time).WaitAsync(Wait.Limit), output.ToString(), error.ToString());
+    }
+}
