@@ -16,4 +16,6 @@ catch (IOException fault)
 
 // The runtime follows symbolic links, so only the kernel still knows the name that was typed.
 static string CalledAs() => Path.GetFileName(
-    File.Exists("/proc/self/cmdline") ? File.ReadAllText("/proc/self/cmdline").Split('\0')[0] : Environment.GetCommandLineArgs()[0]);
+    File.Exists("/proc/self/cmdline")
+        ? File.ReadAllText("/proc/self/cmdline").Split('\0')[0]
+        : Environment.GetCommandLineArgs()[0]);

@@ -24,14 +24,17 @@ internal sealed class DbCommand : Subcommand
     // 'import' is no subcommand of its own, which would not see a --db that stands before it.
     private readonly Argument<string[]> keys = new("keys")
     {
-        Description = "IP or mail addresses; without any, everything is printed. 'import FILE' loads a dump, - from standard input.",
+        Description = "IP or mail addresses; without any, all is printed. 'import FILE' loads a dump (- is standard input).",
     };
 
     public DbCommand() : base(
         "db",
         "Print and edit the state as spamdb does, or import its dump.",
         "greylist db -a 192.0.2.7\n  greylist db -T -a lure@example.org\n  greylist db import spamdb.txt",
-        [.. StoreSettings.Group.Settings, PolicySettings.WhiteExpiry, PolicySettings.TrapExpiry, PolicySettings.PrefixV4, PolicySettings.PrefixV6])
+        [
+            .. StoreSettings.Group.Settings,
+            PolicySettings.WhiteExpiry, PolicySettings.TrapExpiry, PolicySettings.PrefixV4, PolicySettings.PrefixV6,
+        ])
     {
         foreach (var flag in (Option[])[add, delete, grey, spamtrap, trapped, json])
             Add(flag);
@@ -55,8 +58,10 @@ internal sealed class DbCommand : Subcommand
 
         if (words.Length == 0)
             throw new UsageException("no addresses are given");
+        if (types.Contains(grey) && action == add)
+            throw new UsageException("GREY entries cannot be added");
         if (types.Contains(grey))
-            return action == delete ? await DeleteTripletsAsync(invocation, words) : throw new UsageException("GREY entries cannot be added");
+            return await DeleteTripletsAsync(invocation, words);
         await using var store = await OpenToEditAsync(invocation, mayCreate: action == add);
         var editor = await NewEditorAsync(invocation, store);
         var failures = Each(invocation, words, action == delete ? editor.Delete
@@ -89,7 +94,8 @@ internal sealed class DbCommand : Subcommand
         {
             await foreach (var row in store.ReadTripletsAsync())
                 printer.Print(row);
-            entries = (await store.ReadEntriesAsync()).Where(entry => !entry.Deleted).OrderBy(SpamdbDump.Line, StringComparer.Ordinal);
+            entries = (await store.ReadEntriesAsync()).Where(entry => !entry.Deleted)
+                .OrderBy(SpamdbDump.Line, StringComparer.Ordinal);
         }
         foreach (var entry in entries.OfType<Entry>())
             printer.Print(entry);
@@ -125,7 +131,8 @@ internal sealed class DbCommand : Subcommand
         static Address? Client(string word) => Address.TryParse(word, out var client) ? client.Unmapped : null;
     }
 
-    private static Task<IStore> OpenToEditAsync(Invocation invocation, bool mayCreate) => invocation.Config.Get(PolicySettings.BlocklistOnly)
+    private static Task<IStore> OpenToEditAsync(Invocation invocation, bool mayCreate) =>
+        invocation.Config.Get(PolicySettings.BlocklistOnly)
         ? throw new UsageException("blocklist-only is set, so there is no database to edit")
         : invocation.OpenStoreAsync(onlyReading: !mayCreate);
 

@@ -39,7 +39,7 @@ internal sealed class ExportCommand : Subcommand
         if (!Enum.IsDefined(chosen))
             throw new UsageException("--format is not one of pf, nospamd, nft, ipset, postfix and json");
         if (kind == EntryKind.Spamtrap && chosen is TableFormat.Nft or TableFormat.Ipset)
-            throw new UsageException("spamtraps are mail addresses, which a firewall set cannot hold; use postfix, json or no --format");
+            throw new UsageException("a firewall set cannot hold mail addresses; use postfix, json or no --format");
 
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var entries = (await store.ReadEntriesAsync()).Where(entry => entry.Kind == kind && !entry.Deleted);
@@ -56,7 +56,9 @@ internal sealed class ExportCommand : Subcommand
     private AddressSet Clients(Invocation invocation, EntryKind kind, IEnumerable<Entry> entries)
     {
         var options = invocation.Config.ListOptions() with { Domains = null, ExemptRecipients = null, AllowedDomains = null };
-        var spamdLists = kind == EntryKind.White ? SpamdConfWiring.Open(invocation.Config, invocation.Time, invocation.Log) : null;
+        var spamdLists = kind == EntryKind.White
+            ? SpamdConfWiring.Open(invocation.Config, invocation.Time, invocation.Log)
+            : null;
         var lists = new OperatorLists(options, new FileWatcher(), invocation.Log, spamdLists);
         var clients = TableContent.Without(
             AddressSet.Of(entries.Select(entry => entry.Network)),

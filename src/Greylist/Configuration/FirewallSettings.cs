@@ -29,7 +29,8 @@ internal static class FirewallSettings
         "firewall-max-entries", "N", Values.Number(1, 10_000_000), "200000", "The most networks that are loaded into one table.");
 
     public static readonly Setting<TimeSpan> CheckInterval = Group.Value(
-        "firewall-check", "SECONDS", CheckSeconds, "5", "How often the firewall is read, to repair tables and see mail, up to 30.");
+        "firewall-check", "SECONDS", CheckSeconds, "5",
+        "How often the firewall is read, to repair tables and see mail, up to 30.");
 
     public static readonly Setting<Learning> Learn = Group.Value(
         "firewall-learn", "WHICH", Values.Choice<Learning>, "both",

@@ -33,5 +33,6 @@ internal static class ListSettings
         "greylist-postmaster", "Greylist postmaster and abuse like any other recipient.");
 
     public static readonly Setting<string?> AllowedDomains = Group.Optional(
-        "allowed-domains", "FILE", Values.NotEmpty, "spamd.alloweddomains: a client that writes to any other recipient is trapped.");
+        "allowed-domains", "FILE", Values.NotEmpty,
+        "spamd.alloweddomains: a client that writes to any other recipient is trapped.");
 }

@@ -10,7 +10,7 @@ internal enum FirewallTable
 /// <summary>An SMTP connection whose handshake was completed, with a host that called us or that we called.</summary>
 internal readonly record struct Contact(Address Host, bool Outbound);
 
-/// <param name="Tables">What the firewall holds. A table that is missing, or that we would not have written so, is left out.</param>
+/// <param name="Tables">What the firewall holds. A table that is missing or cannot be understood is left out.</param>
 /// <param name="Contacts">Those that are new since the last survey.</param>
 /// <param name="Advice">Something amiss in the operator's own rules.</param>
 internal sealed record Survey(

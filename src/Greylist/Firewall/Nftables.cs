@@ -2,7 +2,9 @@ using System.Text.Json;
 
 namespace Greylist.Firewall;
 
-/// <summary>Sets in <c>table inet greylist</c>, one for each family. The rules are the operator's: see data/greylist.nft.</summary>
+/// <summary>
+/// Sets in <c>table inet greylist</c>, one for each family. The rules are the operator's: see data/greylist.nft.
+/// </summary>
 internal sealed class Nftables(FirewallCommand nft) : IFirewall
 {
     private const string Table = "inet greylist";
@@ -13,12 +15,13 @@ internal sealed class Nftables(FirewallCommand nft) : IFirewall
     public string NameOf(FirewallTable table) => table.ToString().ToLowerInvariant();
 
     /// <summary>nft applies a file as one transaction.</summary>
-    public Task ReplaceAsync(FirewallTable table, AddressSet addresses, CancellationToken cancel) => nft.WriteAsync("-f -", script =>
-    {
-        script.WriteLine($"add table {Table}");
-        WriteSet(script, $"{Table} {NameOf(table)}4", "ipv4_addr", addresses.OnlyV4);
-        WriteSet(script, $"{Table} {NameOf(table)}6", "ipv6_addr", addresses.OnlyV6);
-    }, cancel);
+    public Task ReplaceAsync(FirewallTable table, AddressSet addresses, CancellationToken cancel) =>
+        nft.WriteAsync("-f -", script =>
+        {
+            script.WriteLine($"add table {Table}");
+            WriteSet(script, $"{Table} {NameOf(table)}4", "ipv4_addr", addresses.OnlyV4);
+            WriteSet(script, $"{Table} {NameOf(table)}6", "ipv6_addr", addresses.OnlyV6);
+        }, cancel);
 
     public async Task<Survey> SurveyAsync(CancellationToken cancel)
     {
@@ -32,7 +35,8 @@ internal sealed class Nftables(FirewallCommand nft) : IFirewall
         {
             return Read([]);
         }
-        catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
+        catch (Exception error)
+            when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
         {
             throw new IOException($"the listing of table {Table} is not nft's JSON: {Text.Escape(error.Message)}");
         }

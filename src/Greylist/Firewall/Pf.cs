@@ -17,12 +17,15 @@ internal sealed class Pf(FirewallCommand pfctl, IReadOnlyCollection<FirewallTabl
         try
         {
             await pfctl.WriteAsync(
-                $"-q -t {NameOf(table)} -T replace -f -", input => TableWriter.Write(input, TableFormat.Pf, NameOf(table), addresses), cancel);
+                $"-q -t {NameOf(table)} -T replace -f -",
+                input => TableWriter.Write(input, TableFormat.Pf, NameOf(table), addresses),
+                cancel);
         }
         catch (IOException error) when (error.Message.Contains("Cannot allocate memory", StringComparison.Ordinal))
         {
             // Flushing first would make room, but a second failure would then leave the table empty.
-            throw new IOException($"{error.Message} (raise 'set limit table-entries' in pf.conf to hold the old and the new table)");
+            throw new IOException(
+                $"{error.Message} (raise 'set limit table-entries' in pf.conf to hold the old and the new table)");
         }
     }
 

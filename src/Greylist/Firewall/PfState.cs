@@ -20,9 +20,11 @@ internal sealed partial record PfState(Contact Contact, string Client)
                 : null;
     }
 
-    // Brackets hold an address before translation, or a routing domain. TIME_WAIT also follows a refused SYN, so it proves nothing.
+    // Brackets hold an address before translation, or a routing domain.
+    // TIME_WAIT also follows a refused SYN, so it proves nothing.
     [GeneratedRegex("""
-        ^\S+ \s+ tcp \s+ (\(\d+\)\s+)? (?<near>\S+) \s+ (\(.*?\)\s+)? (?<arrow>->|<-) \s+ (\(\d+\)\s+)? (?<far>\S+) \s+ (\(.*?\)\s+)?
+        ^\S+ \s+ tcp \s+ (\(\d+\)\s+)? (?<near>\S+) \s+ (\(.*?\)\s+)? (?<arrow>->|<-) \s+
+        (\(\d+\)\s+)? (?<far>\S+) \s+ (\(.*?\)\s+)?
         (ESTABLISHED|CLOSING|FIN_WAIT_2) : (ESTABLISHED|CLOSING|FIN_WAIT_2) $
         """, RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture)]
     private static partial Regex Line();

@@ -2,9 +2,12 @@ using Greylist.Logging;
 
 namespace Greylist.Firewall;
 
-/// <summary>Loads one table whenever it should change, and again until that works. A slow or failing table holds up no other.</summary>
+/// <summary>
+/// Loads one table whenever it should change, and again until that works. A slow or failing table holds up no other.
+/// </summary>
 /// <param name="content">Null while it is not known, and the table must be left as it is.</param>
-internal sealed class TableKeeper(IFirewall firewall, FirewallTable table, Func<AddressSet?> content, int mostEntries, ILogger log)
+internal sealed class TableKeeper(
+    IFirewall firewall, FirewallTable table, Func<AddressSet?> content, int mostEntries, ILogger log)
 {
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(250);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(8);

@@ -122,7 +122,8 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
         return new Socket(new SafeSocketHandle(descriptor, ownsHandle: true));
     }
 
-    private static int Outcome(int result) => result >= 0 ? result : result is Libc.TryAgain or Libc.Interrupted ? WouldBlock : Failed;
+    private static int Outcome(int result) =>
+        result >= 0 ? result : result is Libc.TryAgain or Libc.Interrupted ? WouldBlock : Failed;
 
     private ValueTask<bool> WaitFor(ref Readiness? readiness)
     {
@@ -155,7 +156,8 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
 
         public ValueTaskSourceStatus GetStatus(short token) => core.GetStatus(token);
 
-        public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+        public void OnCompleted(
+            Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
             core.OnCompleted(continuation, state, token, ValueTaskSourceOnCompletedFlags.None);
     }
 }

@@ -17,7 +17,9 @@ internal sealed class ExternalCommand(IReadOnlyList<string> words)
 
     public ExternalCommand With(params IEnumerable<string> arguments) => new([.. words, .. arguments]);
 
-    /// <summary>Runs the command to its end. Any failure is an <see cref="IOException"/> that quotes its standard error.</summary>
+    /// <summary>
+    /// Runs the command to its end. Any failure is an <see cref="IOException"/> that quotes its standard error.
+    /// </summary>
     /// <param name="read">Must read to the end of the output, or throw.</param>
     public async Task RunAsync(Action<TextWriter>? write, Func<Stream, Task>? read, CancellationToken cancel)
     {

@@ -22,8 +22,12 @@ internal static unsafe partial class Libc
     private const int FamilyV6 = 10;
     private const int AddressSize = 28;
 
-    /// <summary>struct epoll_event is packed on x86 alone, so it is handled as 32-bit words: events first, data from this one.</summary>
-    public static readonly int EventDataWord = RuntimeInformation.ProcessArchitecture is Architecture.X64 or Architecture.X86 ? 1 : 2;
+    /// <summary>
+    /// struct epoll_event is packed on x86 alone, so it is handled as 32-bit words: events first, data from this one.
+    /// </summary>
+    public static readonly int EventDataWord = RuntimeInformation.ProcessArchitecture is Architecture.X64 or Architecture.X86
+        ? 1
+        : 2;
 
     public static int EventWords => EventDataWord + 2;
 
@@ -84,7 +88,9 @@ internal static unsafe partial class Libc
         return address.ToEndpoint();
     }
 
-    /// <summary>The destination that netfilter's connection tracking first saw; null if it does not track the connection.</summary>
+    /// <summary>
+    /// The destination that netfilter's connection tracking first saw; null if it does not track the connection.
+    /// </summary>
     public static Endpoint? TrackedDestination(int descriptor, bool v6)
     {
         var (address, length) = (default(SocketAddress), AddressSize);
@@ -181,6 +187,7 @@ internal static unsafe partial class Libc
 
         public Endpoint ToEndpoint() => new(Address.FromBytes(Host()).Unmapped, rest[0] << 8 | rest[1]);
 
-        private Span<byte> Host() => family == FamilyV6 ? MemoryMarshal.CreateSpan(ref rest[6], 16) : MemoryMarshal.CreateSpan(ref rest[2], 4);
+        private Span<byte> Host() =>
+            family == FamilyV6 ? MemoryMarshal.CreateSpan(ref rest[6], 16) : MemoryMarshal.CreateSpan(ref rest[2], 4);
     }
 }

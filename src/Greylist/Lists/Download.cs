@@ -9,20 +9,19 @@ internal static class Download
 {
     private const int MostRedirects = 5;
 
-    public static Task ToAsync(Stream file, ListSource source, int mostMegabytes, CancellationToken cancel) => source.Method switch
-    {
-        FetchMethod.Exec => ExternalCommand.Parse(source.Location)
-            .RunAsync(write: null, output => CopyAsync(output, file, mostMegabytes, cancel), cancel),
-        _ => FromServerAsync(file, new Uri(source.Location), mostMegabytes, cancel),
-    };
+    public static Task ToAsync(Stream file, ListSource source, int mostMegabytes, CancellationToken cancel) =>
+        source.Method == FetchMethod.Exec
+            ? ExternalCommand.Parse(source.Location)
+                .RunAsync(write: null, output => CopyAsync(output, file, mostMegabytes, cancel), cancel)
+            : FromServerAsync(file, new Uri(source.Location), mostMegabytes, cancel);
 
     private static async Task FromServerAsync(Stream file, Uri url, int mostMegabytes, CancellationToken cancel)
     {
         using var handler = new SocketsHttpHandler { MaxAutomaticRedirections = MostRedirects, UseProxy = !url.IsLoopback };
         using var client = new HttpClient(handler) { Timeout = Timeout.InfiniteTimeSpan };
         using var request = new HttpRequestMessage(HttpMethod.Get, url) { Headers = { { "User-Agent", "greylist" } } };
-        if (url.UserInfo.Length > 0)
-            request.Headers.Authorization = new("Basic", Convert.ToBase64String(Encoding.UTF8.GetBytes(Uri.UnescapeDataString(url.UserInfo))));
+        if (Uri.UnescapeDataString(url.UserInfo) is { Length: > 0 } login)
+            request.Headers.Authorization = new("Basic", Convert.ToBase64String(Encoding.UTF8.GetBytes(login)));
         try
         {
             using var response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancel);
@@ -34,7 +33,8 @@ internal static class Download
             await CopyAsync(await response.Content.ReadAsStreamAsync(cancel), file, mostMegabytes, cancel);
 
             // With no length and no chunks a lost connection looks like the end, and a cut /24 would be read as a /2.
-            if (promised is null && response.Headers.TransferEncodingChunked != true && !PackedList.IsPacked(file) && EndsInMidLine(file))
+            var unframed = promised is null && response.Headers.TransferEncodingChunked != true;
+            if (unframed && !PackedList.IsPacked(file) && EndsInMidLine(file))
                 throw new IOException("the download ended in the middle of a line");
         }
         catch (HttpIOException error) when (error.HttpRequestError == HttpRequestError.ResponseEnded)

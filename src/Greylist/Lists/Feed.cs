@@ -25,7 +25,9 @@ internal sealed class Feed
     private long? lastStart;
     private bool requested;
 
-    /// <summary>Reads what is on this disk. A bad local file is an <see cref="InputException"/>; a bad saved copy is not.</summary>
+    /// <summary>
+    /// Reads what is on this disk. A bad local file is an <see cref="InputException"/>; a bad saved copy is not.
+    /// </summary>
     public Feed(ListSource source, FeedOptions options, TimeProvider time, ILogger log)
     {
         (this.source, this.options, this.time, this.log) = (source, options, time, log);
@@ -54,7 +56,8 @@ internal sealed class Feed
     public Task Poll(Action refreshed, CancellationToken cancel)
     {
         var interval = Status.Fault is not null && RetryInterval < options.Refresh ? RetryInterval : options.Refresh;
-        if (source.Method == FetchMethod.Ftp || !refreshing.IsCompleted || (lastStart is { } last && time.GetElapsedTime(last) < interval))
+        var due = lastStart is not { } last || time.GetElapsedTime(last) >= interval;
+        if (!due || !refreshing.IsCompleted || source.Method == FetchMethod.Ftp)
             return refreshing;
         (var byOperator, lastStart, requested) = (requested, time.GetTimestamp(), false);
         return refreshing = Task.Run(async () =>
@@ -80,7 +83,7 @@ internal sealed class Feed
         catch (Exception error)
         {
             if (!cancel.IsCancellationRequested)
-                Fail(error is OperationCanceledException ? $"no whole list came within {Duration.Format(TimeLimit)}" : error.Message);
+                Fail(late.IsCancellationRequested ? $"no whole list came within {Duration.Format(TimeLimit)}" : error.Message);
         }
     }
 
@@ -161,7 +164,8 @@ internal sealed class Feed
         var repeated = Status.Fault == cause;
         Status = Status with { Fault = cause };
         var outcome = Addresses is null ? "the list is not in force" : "the last good list is kept";
+        var named = cause.StartsWith($"{source.Name}:", StringComparison.Ordinal) ? cause : $"{source.Name}: {cause}";
         if (!repeated)
-            log.Error($"{Kind}: {(cause.StartsWith($"{source.Name}:", StringComparison.Ordinal) ? "" : $"{source.Name}: ")}{cause}; {outcome}");
+            log.Error($"{Kind}: {named}; {outcome}");
     }
 }

@@ -38,11 +38,13 @@ internal sealed class OperatorLists : ILists
     {
         SpamdLists = spamdLists;
         nospamd = [.. options.Nospamd.Select(path => new ListFile<AddressSet>(
-            "nospamd", path, (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn), set => set.RangeCount, watcher, log))];
+            "nospamd", path, (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn), set => set.RangeCount,
+            watcher, log))];
         blocklists = [.. options.Blocklists.Select(path => new ListFile<Blocklist>(
             "blocklist",
             path,
-            (lines, warn) => new Blocklist(Path.GetFileName(path), options.BlocklistMessage, AddressTable.Read(lines, TableSyntax.Blocklist, warn)),
+            (lines, warn) => new Blocklist(
+                Path.GetFileName(path), options.BlocklistMessage, AddressTable.Read(lines, TableSyntax.Blocklist, warn)),
             list => list.Addresses.RangeCount,
             watcher,
             log))];
@@ -72,9 +74,11 @@ internal sealed class OperatorLists : ILists
 
     public string? AllowedBy(Address client) => Array.Find(nospamd, file => file.Current.Contains(client))?.Path;
 
-    public IReadOnlyList<Blocklist> BlockedBy(Address client) => Blocklists.Where(list => list.Addresses.Contains(client)).ToArray();
+    public IReadOnlyList<Blocklist> BlockedBy(Address client) =>
+        Blocklists.Where(list => list.Addresses.Contains(client)).ToArray();
 
-    public string? FindDomain(DomainName domain) => domains is not null && domains.Current.TryGetValue(domain, out var line) ? line.Place : null;
+    public string? FindDomain(DomainName domain) =>
+        domains is not null && domains.Current.TryGetValue(domain, out var line) ? line.Place : null;
 
     public string? FindExemption(Mailbox recipient)
     {

@@ -9,7 +9,9 @@ internal static class PackedList
 {
     public const int Megabyte = 1 << 20;
 
-    /// <summary>The file's lines, which may be enumerated again. A file that is too large or cut short is refused first.</summary>
+    /// <summary>
+    /// The file's lines, which may be enumerated again. A file that is too large or cut short is refused first.
+    /// </summary>
     public static IEnumerable<SourceLine> Lines(Stream file, string name, int mostMegabytes)
     {
         if (file.Length > (long)mostMegabytes * Megabyte)
@@ -34,7 +36,8 @@ internal static class PackedList
         return file.ReadByte() == 0x1f && file.ReadByte() == 0x8b;
     }
 
-    public static string TooLarge(int mostMegabytes) => $"the list is larger than the limit of {mostMegabytes} MB (spamd-conf-max-size)";
+    public static string TooLarge(int mostMegabytes) =>
+        $"the list is larger than the limit of {mostMegabytes} MB (spamd-conf-max-size)";
 
     private static GZipStream Unpack(Stream file)
     {
@@ -42,7 +45,9 @@ internal static class PackedList
         return new GZipStream(file, CompressionMode.Decompress, leaveOpen: true);
     }
 
-    /// <summary>GZipStream takes a cut for the end, so the file must end in its last member's trailer (RFC 1952 section 2.3).</summary>
+    /// <summary>
+    /// GZipStream takes a cut for the end, so the file must end in its last member's trailer (RFC 1952 section 2.3).
+    /// </summary>
     private static string? FindFault(Stream file, int mostMegabytes)
     {
         const int ShortestGzip = 20;
@@ -52,7 +57,8 @@ internal static class PackedList
         Span<byte> trailer = stackalloc byte[8];
         file.Seek(-trailer.Length, SeekOrigin.End);
         file.ReadExactly(trailer);
-        var (checksum, size) = (BinaryPrimitives.ReadUInt32LittleEndian(trailer), BinaryPrimitives.ReadUInt32LittleEndian(trailer[4..]));
+        var checksum = BinaryPrimitives.ReadUInt32LittleEndian(trailer);
+        var size = BinaryPrimitives.ReadUInt32LittleEndian(trailer[4..]);
         try
         {
             var most = (long)mostMegabytes * Megabyte;
@@ -68,7 +74,9 @@ internal static class PackedList
         }
     }
 
-    /// <summary>The unpacked length, counted to a little past <paramref name="most"/>, and the CRC of what is not skipped.</summary>
+    /// <summary>
+    /// The unpacked length, counted to a little past <paramref name="most"/>, and the CRC of what is not skipped.
+    /// </summary>
     private static (long Length, uint Checksum) Measure(Stream file, long skip, long most)
     {
         using var unpacked = Unpack(file);

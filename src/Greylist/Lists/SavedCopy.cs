@@ -16,7 +16,9 @@ internal sealed class SavedCopy(string folder, ListSource source, ILogger log)
 
     private string PartPath => Path + ".part";
 
-    /// <summary>An empty file for the next download, which goes when it is closed. It is a temporary one if ours cannot be had.</summary>
+    /// <summary>
+    /// An empty file for the next download, which goes when it is closed. It is a temporary one if ours cannot be had.
+    /// </summary>
     public FileStream Begin()
     {
         try

@@ -51,7 +51,9 @@ internal sealed class SpamdLists
     /// <summary>The next poll reads the file and fetches every list. Any thread may call this.</summary>
     public void RequestReload() => Volatile.Write(ref reloadRequested, 1);
 
-    /// <summary>Follows changed files, and starts the refreshes that are due. Call it every <see cref="FileWatcher.Interval"/>.</summary>
+    /// <summary>
+    /// Follows changed files, and starts the refreshes that are due. Call it every <see cref="FileWatcher.Interval"/>.
+    /// </summary>
     public void Poll(CancellationToken cancel)
     {
         if (Interlocked.Exchange(ref reloadRequested, 0) == 1)
@@ -112,7 +114,9 @@ internal sealed class SpamdLists
         }
     }
 
-    /// <summary>Null while any part is missing: without its white list, a black list would block hosts that the operator spared.</summary>
+    /// <summary>
+    /// Null while any part is missing: without its white list, a black list would block hosts that the operator spared.
+    /// </summary>
     private Combined? Combine(BlackList list, Dictionary<ListSource, Feed> feeds)
     {
         AddressSet[] parts = [.. list.Whites.Prepend(list.Source).Select(source => feeds[source].Addresses).OfType<AddressSet>()];

@@ -62,7 +62,7 @@ internal sealed partial class SpamdConf
     private void Add(SourceLine name, CapRecord record, Action<string> warn)
     {
         if (record.Has("black") == record.Has("white"))
-            throw record.Names.Error($"{Text.Quote(name.Text)} must be either black or white; does each line end with a backslash?");
+            throw record.Names.Error($"{Text.Quote(name.Text)} must be either black or white; is a backslash missing?");
         var source = Source(Text.Escape(name.Text), record);
         if (record.Has("black"))
         {

@@ -15,7 +15,8 @@ internal static partial class SpamdbDump
     public static string? Line(Entry entry) => entry.Kind switch
     {
         EntryKind.White =>
-            $"WHITE|{entry.Name}|||{Seconds(entry.FirstSeen)}|{Seconds(entry.PassedAt)}|{Seconds(entry.Expires)}|{entry.Attempts}|{entry.Passes}",
+            $"WHITE|{entry.Name}|||{Seconds(entry.FirstSeen)}|{Seconds(entry.PassedAt)}|{Seconds(entry.Expires)}|"
+            + $"{entry.Attempts}|{entry.Passes}",
         EntryKind.Trapped => $"TRAPPED|{entry.Name}|{Seconds(entry.Expires)}",
         EntryKind.Spamtrap => $"SPAMTRAP|{Field(entry.Name)}",
         _ => null,

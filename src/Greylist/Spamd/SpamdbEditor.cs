@@ -2,7 +2,9 @@ using Greylist.Policy;
 
 namespace Greylist.Spamd;
 
-/// <summary>spamdb(8)'s edits, gathered so that they are stored together. A key that fails is a <see cref="FormatException"/>.</summary>
+/// <summary>
+/// spamdb(8)'s edits, gathered so that they are stored together. A key that fails is a <see cref="FormatException"/>.
+/// </summary>
 internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions options, DateTimeOffset now)
 {
     /// <summary>A spamtrap never expires, but its deletion need only outlast the copies that other hosts hold.</summary>
@@ -68,5 +70,6 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
             _ => "",
         });
 
-    private void Decide(Entry entry) => changed[entry.Key] = entries[entry.Key] = entry.After(entries.GetValueOrDefault(entry.Key));
+    private void Decide(Entry entry) =>
+        changed[entry.Key] = entries[entry.Key] = entry.After(entries.GetValueOrDefault(entry.Key));
 }

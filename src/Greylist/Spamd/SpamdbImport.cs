@@ -59,8 +59,8 @@ internal sealed class SpamdbImport
     {
         switch (fields[0].Trim(Blanks).ToUpperInvariant(), fields)
         {
-            case ("GREY", [_, var client, .. { Length: >= 2 } envelope, var first, var pass, var expire, var attempts, var passes]):
-                var (address, text) = (Client(client), string.Join('|', envelope.Select(field => field.Trim(Blanks))));
+            case ("GREY", [_, var client, .. { Length: > 1 } middle, var first, var pass, var expire, var attempts, var passes]):
+                var (address, text) = (Client(client), string.Join('|', middle.Select(field => field.Trim(Blanks))));
                 var (recipient, sender) = (TakeLast(ref text), TakeLast(ref text));
                 var triplet = new Triplet(options.NetworkOf(address), sender, recipient);
                 Add(new TripletRow(triplet, address, SpamdbDump.Unescape(text), Time(first), Time(expire))
@@ -90,7 +90,7 @@ internal sealed class SpamdbImport
             case (var type and ("GREY" or "WHITE" or "TRAPPED" or "SPAMTRAP"), _):
                 throw new FormatException($"these {fields.Length} fields are not those of a {type} line");
             default:
-                throw new FormatException($"{Text.Quote(fields[0])} is not GREY, WHITE, TRAPPED or SPAMTRAP, as spamdb prints them");
+                throw new FormatException($"{Text.Quote(fields[0])} is not GREY, WHITE, TRAPPED or SPAMTRAP");
         }
     }
 
@@ -114,7 +114,8 @@ internal sealed class SpamdbImport
     private static Mailbox TakeLast(ref string text)
     {
         var bar = text.LastIndexOf('|');
-        if (text.EndsWith('>') && text.LastIndexOf("|<", StringComparison.Ordinal) is var bracket && (bracket >= 0 || text[0] == '<'))
+        if (text.EndsWith('>') && text.LastIndexOf("|<", StringComparison.Ordinal) is var bracket
+            && (bracket >= 0 || text[0] == '<'))
             bar = bracket;
         (var field, text) = (text[(bar + 1)..], text[..Math.Max(bar, 0)]);
         return new Mailbox(SpamdbDump.Unescape(field is ['<', .. var inner, '>'] ? inner : field));

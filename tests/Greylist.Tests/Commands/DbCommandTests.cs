@@ -152,16 +152,18 @@ public sealed class DbCommandTests : IDisposable
     {
         await Db("-a", "192.0.2.1", "192.0.2.2");
 
-        var outcome = await Import("WHITE|192.0.2.1|||1|1|1700000500|1|0\nTRAPPED|192.0.2.2|1700000500\nTRAPPED|192.0.2.3|1600000000");
+        var outcome = await Import("WHITE|192.0.2.1|||1|1|1700000500|1|0\nTRAPPED|192.0.2.2|1700000500\nTRAPPED|192.0.2.3|1");
 
         Assert.Equal(["imported 0 grey, 1 white, 1 trapped, 0 spamtraps; 1 expired records left out"], outcome.Lines);
-        Assert.Equal(["TRAPPED|192.0.2.2|1700000500", "WHITE|192.0.2.1|||1700000000|1700000000|1703110400|1|0"], (await Db()).Lines);
+        Assert.Equal(
+            ["TRAPPED|192.0.2.2|1700000500", "WHITE|192.0.2.1|||1700000000|1700000000|1703110400|1|0"], (await Db()).Lines);
     }
 
     [Fact]
     public async Task Hostile_text_survives_dump_import_and_dump()
     {
-        var soup = Seeded.Soup("|", "<", ">", "|<", "\\", "\\x7c", "\n", "\r", " ", "\u00a0", "#", "\"", "@", "é", "\u202e", "\u001a", "😀", "a");
+        var soup = Seeded.Soup(
+            "|", "<", ">", "|<", "\\", "\\x7c", "\n", "\r", " ", "\u00a0", "#", "\"", "@", "é", "\u202e", "\u001a", "😀", "a");
         var rows = Gen.Select(soup, soup, soup).Cases(300).Select((text, index) =>
         {
             var (client, now) = (Address.V4((uint)index << 8), time.GetUtcNow());
@@ -169,7 +171,8 @@ public sealed class DbCommandTests : IDisposable
             return new TripletRow(triplet, client, text.Item3, now, now.AddHours(4));
         }).ToList();
         var traps = rows.Select(row => SpamdbEditor.SpamtrapName(row.Helo + "@x")).Distinct()
-            .Select(name => SpamdbDump.Line(new Entry(EntryKind.Spamtrap, name, default, Entry.Never))).Order(StringComparer.Ordinal);
+            .Select(name => SpamdbDump.Line(new Entry(EntryKind.Spamtrap, name, default, Entry.Never)))
+            .Order(StringComparer.Ordinal);
         string[] lines = [.. rows.Select(SpamdbDump.Line), .. traps];
 
         await Import(string.Join('\n', lines));
@@ -202,12 +205,17 @@ public sealed class DbCommandTests : IDisposable
     {
         await Import(Dump);
 
-        Assert.Contains("add element inet greylist trapped4 {\n    198.51.100.4,", (await Run("export", "trapped", "--format", "nft")).Output);
+        Assert.Contains(
+            "add element inet greylist trapped4 {\n    198.51.100.4,",
+            (await Run("export", "trapped", "--format", "nft")).Output);
         Assert.Contains("add white4-new 192.0.2.9\n", (await Run("export", "white", "--format", "ipset")).Output);
         Assert.Equal("192.0.2.9", (string)JsonNode.Parse((await Run("export", "white", "--format", "json")).Output)["ipv4"][0]);
-        Assert.Equal("lure@example.net", (string)JsonNode.Parse((await Run("export", "spamtraps", "--format", "json")).Output)["addresses"][0]);
+        Assert.Equal(
+            "lure@example.net",
+            (string)JsonNode.Parse((await Run("export", "spamtraps", "--format", "json")).Output)["addresses"][0]);
         Assert.Equal(2, (await Run("export", "spamtraps", "--format", "nft")).ExitCode);
-        Assert.Equal(["198.51.100.4"], (await Run("export", "trapped", "--nospamd", scratch.Write("nospamd", "2001:db8::/32"))).Lines);
+        Assert.Equal(
+            ["198.51.100.4"], (await Run("export", "trapped", "--nospamd", scratch.Write("nospamd", "2001:db8::/32"))).Lines);
     }
 
     [Fact]
@@ -219,7 +227,8 @@ public sealed class DbCommandTests : IDisposable
 
         Assert.Equal(["SPAMTRAP|lure@example.net"], (await Child.Run(spamdb, "--db", scratch["db"])).Lines);
         var full = await Child.Run("sh", "-c", $"{spamdb} --db {scratch["db"]} >/dev/full");
-        Assert.Equal((1, true), (full.ExitCode, full.Error.StartsWith("greylist: the output cannot be written", StringComparison.Ordinal)));
+        Assert.Equal(1, full.ExitCode);
+        Assert.StartsWith("greylist: the output cannot be written", full.Error);
     }
 
     [Fact]
@@ -246,6 +255,7 @@ public sealed class DbCommandTests : IDisposable
     private async Task<Outcome> Run(params string[] arguments)
     {
         var (output, error) = (new StringWriter(), new StringWriter());
-        return new Outcome(await Cli.RunAsync([.. arguments, "--db", scratch["db"]], output, error, time), $"{output}", $"{error}");
+        return new Outcome(
+            await Cli.RunAsync([.. arguments, "--db", scratch["db"]], output, error, time), $"{output}", $"{error}");
     }
 }

@@ -25,7 +25,10 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
         await mx.Nft("-f", Rules);
 
         static string[] Wire(params string[] addresses) =>
-            [.. addresses.Select(address => $"address add {address}{(address.Contains(':') ? "/32 nodad" : "/24")} dev wire"), "link set wire up"];
+        [
+            .. addresses.Select(address => $"address add {address}{(address.Contains(':') ? "/32 nodad" : "/24")} dev wire"),
+            "link set wire up",
+        ];
     }
 
     public async Task DisposeAsync()
@@ -44,10 +47,12 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
     public async Task A_new_client_is_deferred_and_after_passing_reaches_Postfix_directly()
     {
         var services = $"[{Mx6}]:25 inet n - n - - smtpd";
-        using var postfix = await new Postfix { Launcher = mx.Launcher, ListenAddress = Mx4, Port = 25, Services = services }.Run();
+        using var postfix =
+            await new Postfix { Launcher = mx.Launcher, ListenAddress = Mx4, Port = 25, Services = services }.Run();
         await Start("--passtime", "0");
 
-        foreach (var (client, server, set, element) in new[] { (Client4, Mx4, "white4", Client4), (Client6, Mx6, "white6", "2001:db8:7::/64") })
+        var families = new[] { (Client4, Mx4, "white4", Client4), (Client6, Mx6, "white6", "2001:db8:7::/64") };
+        foreach (var (client, server, set, element) in families)
         {
             Assert.Equal(Sender.Greylisted, await Attempt(client, server, greeter: "mx.example.org"));
             Assert.Equal(Sender.Greylisted, await Attempt(client, server, greeter: "mx.example.org"));
@@ -123,7 +128,8 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
             + $"add rule inet deaf input ip daddr {Other4} tcp sport 25 counter drop");
         using var forger = await world.Enter(() => new TcpClient(new IPEndPoint(IPAddress.Parse(Other4), 0)));
         _ = forger.ConnectAsync(IPAddress.Parse(Mx4), 25);
-        await Wait.Until(async () => !(await world.Nft("list", "table", "inet", "deaf")).Contains("packets 0 ", StringComparison.Ordinal));
+        await Wait.Until(
+            async () => !(await world.Nft("list", "table", "inet", "deaf")).Contains("packets 0 ", StringComparison.Ordinal));
         await Assert.ThrowsAsync<SocketException>(() => mx.Enter(() => Sender.Connect(25, Mx6, Other6)).Unwrap());
 
         foreach (var (from, to) in new[] { (Mx4, Client4), (Mx6, Client6) })
@@ -139,7 +145,7 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
     }
 
     [TheoryNeeding(Needs.Root, "nft", "ip")]
-    [InlineData("--verbose")]
+    [InlineData("--portable-io=false")]
     public async Task A_redirect_hides_the_destination_from_neither_the_trap_nor_the_backend(string flag)
     {
         using var backend = await mx.Enter(() => new MockBackend());
@@ -147,7 +153,8 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
 
         foreach (var (client, other, best, backup) in new[] { (Client4, Other4, Mx4, Backup4), (Client6, Other6, Mx6, Backup6) })
         {
-            Assert.Equal(Sender.Greylisted, await Attempt(other, backup, greeter: "mx.example.org", from: $"{Guid.NewGuid()}@example.com"));
+            var stranger = $"{Guid.NewGuid()}@example.com";
+            Assert.Equal(Sender.Greylisted, await Attempt(other, backup, greeter: "mx.example.org", from: stranger));
             Assert.StartsWith("TRAPPED|", await Db(other));
             Assert.Equal(Sender.Greylisted, await Attempt(client, best, greeter: "mx.example.org"));
             Assert.Equal(1, (await daemon.Command("db", client)).ExitCode);
@@ -167,11 +174,13 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
     private async Task Start(params string[] flags) => daemon = await new DaemonProcess { Launcher = mx.Launcher }
         .Run(["--listen", "[::]:8025", "--firewall", "nftables", "--firewall-check", "300ms", .. flags]);
 
-    private async Task<string> Db(params string[] arguments) => (await daemon.Command(["db", .. arguments])).Succeeded().Output.Trim();
+    private async Task<string> Db(params string[] arguments) =>
+        (await daemon.Command(["db", .. arguments])).Succeeded().Output.Trim();
 
     private Task<Sender> Connect(string client, string server) => world.Enter(() => Sender.Connect(25, client, server)).Unwrap();
 
-    private async Task<string> Attempt(string client, string server, string greeter, string from = Sender.From, string to = Sender.To)
+    private async Task<string> Attempt(
+        string client, string server, string greeter, string from = Sender.From, string to = Sender.To)
     {
         using var sender = await Connect(client, server);
         Assert.StartsWith($"220 {greeter} ", await sender.Read());
@@ -179,14 +188,16 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
         return await sender.Mail(from, to);
     }
 
-    private async Task<string> Elements(string set) => Regex.Replace(
-        Regex.Match((await mx.Run(Needs.Find("nft"), "list", "set", "inet", "greylist", set)).Output, "elements = { ([^}]*) }").Groups[1].Value,
-        @"\s+",
-        " ");
+    private async Task<string> Elements(string set)
+    {
+        var listing = (await mx.Run(Needs.Find("nft"), "list", "set", "inet", "greylist", set)).Output;
+        return Regex.Replace(Regex.Match(listing, "elements = { ([^}]*) }").Groups[1].Value, @"\s+", " ");
+    }
 
     private async Task Holds(string set, string elements)
     {
         var seen = "";
-        await Wait.Until(async () => (seen = await Elements(set)) == elements, () => $"{set} holds '{seen}'\n{daemon.Process.Log}");
+        await Wait.Until(
+            async () => (seen = await Elements(set)) == elements, () => $"{set} holds '{seen}'\n{daemon.Process.Log}");
     }
 }

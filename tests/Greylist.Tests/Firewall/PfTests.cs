@@ -1,9 +1,12 @@
 using Greylist.Firewall;
 using Greylist.Io;
+using Greylist.Storage;
 
 namespace Greylist.Tests.Firewall;
 
-/// <summary>pf is not at hand, so a script stands in for pfctl. It takes only the forms of pfctl(8) that we mean to use.</summary>
+/// <summary>
+/// pf is not at hand, so a script stands in for pfctl. It takes only the forms of pfctl(8) that we mean to use.
+/// </summary>
 public sealed class PfTests : IDisposable
 {
     private const string Pfctl = """
@@ -34,6 +37,8 @@ public sealed class PfTests : IDisposable
         scratch.Write("states", "");
     }
 
+    private string[] Flags => ["--firewall", "pf", "--firewall-command", $"sh {scratch["pfctl"]}", "--firewall-check", "100ms"];
+
     private string[] Calls => File.Exists(scratch["calls"]) ? File.ReadAllLines(scratch["calls"]) : [];
 
     public void Dispose() => scratch.Dispose();
@@ -42,7 +47,8 @@ public sealed class PfTests : IDisposable
     public async Task Tables_have_spamds_names_follow_every_change_and_are_repaired()
     {
         await using var daemon = await Start(
-            "--nospamd", scratch.Write("allow", "10/8 !10.128/9"), "--blocklist", scratch.Write("block", "203.0.113.0 - 203.0.113.2"));
+            "--nospamd", scratch.Write("allow", "10/8 !10.128/9"),
+            "--blocklist", scratch.Write("block", "203.0.113.0 - 203.0.113.2"));
         await daemon.Command("db", "-a", "192.0.2.1", "203.0.113.1", "2001:db8::1");
         await daemon.Command("db", "-t", "-a", "198.51.100.1", "10.0.0.1");
 
@@ -73,7 +79,8 @@ public sealed class PfTests : IDisposable
     {
         scratch.Write("limit", "5");
         await using var daemon = await Start();
-        await daemon.Command(["db", "-a", "192.0.2.1", "192.0.2.3", .. Enumerable.Range(0, 256).Select(host => $"198.51.100.{host}")]);
+        await daemon.Command(
+            ["db", "-a", "192.0.2.1", "192.0.2.3", .. Enumerable.Range(0, 256).Select(host => $"198.51.100.{host}")]);
         await Holds("spamd-white", "192.0.2.1\n192.0.2.3\n198.51.100.0/24\n");
 
         await daemon.Command("db", "-a", "192.0.2.5");
@@ -92,7 +99,8 @@ public sealed class PfTests : IDisposable
     public async Task A_table_past_our_own_limit_is_not_offered()
     {
         var blocklist = scratch.Write("block", "192.0.2.1 192.0.2.3");
-        await using var daemon = await Start("--firewall-table", "blocked", "--firewall-max-entries", "1", "--blocklist", blocklist);
+        await using var daemon = await Start(
+            "--firewall-table", "blocked", "--firewall-max-entries", "1", "--blocklist", blocklist);
 
         await daemon.Log.Shows("more than the limit of 1 networks");
         await Surveys();
@@ -147,9 +155,26 @@ public sealed class PfTests : IDisposable
     public void A_state_yields_no_host_but_the_one_that_it_names()
     {
         var hosts = Seeded.Soup(" ", "(", ")", "[25]", ":25", "(1) ").Cases(3000)
-            .Select(noise => PfState.ParseSmtp($"all tcp 192.0.2.25:4000 -> 198.51.100.1{noise} ESTABLISHED:ESTABLISHED")?.Contact.Host.ToString());
+            .Select(noise => PfState.ParseSmtp($"all tcp 192.0.2.25:4000 -> 198.51.100.1{noise} ESTABLISHED:ESTABLISHED"))
+            .Select(state => state?.Contact.Host.ToString());
 
         Assert.Equal([null, "198.51.100.1"], hosts.Distinct().Order());
+    }
+
+    [Fact]
+    public async Task A_store_that_is_down_at_the_start_does_not_empty_the_white_table()
+    {
+        scratch.Write("spamd-white", "192.0.2.1\n");
+        using var holder = new SqliteDatabase(scratch["db"], TimeSpan.Zero);
+        holder.Script("BEGIN EXCLUSIVE");
+
+        await using var daemon = await new TestDaemon { Database = scratch["db"] }.Run(Flags);
+        await Holds("spamd", "");
+        await Surveys();
+        Assert.Equal("192.0.2.1\n", File.ReadAllText(scratch["spamd-white"]));
+
+        holder.Script("ROLLBACK");
+        await Holds("spamd-white", "");
     }
 
     [Fact]
@@ -170,13 +195,13 @@ public sealed class PfTests : IDisposable
     {
         var command = new FirewallCommand(ExternalCommand.Parse("sleep"), TimeSpan.FromMilliseconds(100));
 
-        var fault = await Assert.ThrowsAsync<IOException>(() => command.WriteAsync("600", input => input.Write(new char[1 << 20]), default));
+        var fault = await Assert.ThrowsAsync<IOException>(
+            () => command.WriteAsync("600", input => input.Write(new char[1 << 20]), default));
 
         Assert.Equal("'sleep 600' did not finish within 100ms", fault.Message);
     }
 
-    private Task<TestDaemon> Start(params string[] flags) =>
-        TestDaemon.Start(["--firewall", "pf", "--firewall-command", $"sh {scratch["pfctl"]}", "--firewall-check", "100ms", .. flags]);
+    private Task<TestDaemon> Start(params string[] flags) => TestDaemon.Start([.. Flags, .. flags]);
 
     private Task Holds(string table, string text) =>
         Wait.Until(() => File.Exists(scratch[table]) && File.ReadAllText(scratch[table]) == text, () => string.Join('\n', Calls));

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.IO.Compression;
 using System.Net;
 using System.Net.Security;
@@ -17,7 +18,8 @@ internal sealed class ListServer : IDisposable
     public ListServer(X509Certificate2 certificate = null)
     {
         listener.Start();
-        Fields = $"method={(certificate is null ? "http" : "https")}:file=127.0.0.1\\c{((IPEndPoint)listener.LocalEndpoint).Port}/list";
+        var port = ((IPEndPoint)listener.LocalEndpoint).Port;
+        Fields = $"method={(certificate is null ? "http" : "https")}:file=127.0.0.1\\c{port}/list";
         _ = Task.Run(async () =>
         {
             while (true)
@@ -30,6 +32,8 @@ internal sealed class ListServer : IDisposable
 
     /// <summary>Null keeps the client waiting.</summary>
     public byte[] Response { get; set; }
+
+    public ConcurrentQueue<string> Heard { get; } = new();
 
     public int Requests => requests;
 
@@ -58,9 +62,8 @@ internal sealed class ListServer : IDisposable
             if (stream is SslStream tls)
                 await tls.AuthenticateAsServerAsync(certificate);
             var reader = new StreamReader(stream);
-            while (await reader.ReadLineAsync() is { Length: > 0 })
-            {
-            }
+            while (await reader.ReadLineAsync() is { Length: > 0 } header)
+                Heard.Enqueue(header);
             var response = Response;
             Interlocked.Increment(ref requests);
             await (response is null ? reader.ReadToEndAsync() : stream.WriteAsync(response).AsTask());

@@ -51,7 +51,8 @@ public sealed class SpamdConfDaemonTests : IDisposable
     public async Task Https_needs_a_trusted_certificate_and_SIGHUP_fetches_again()
     {
         using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var (request, names) = (new CertificateRequest("CN=lists", key, HashAlgorithmName.SHA256), new SubjectAlternativeNameBuilder());
+        var (request, names) =
+            (new CertificateRequest("CN=lists", key, HashAlgorithmName.SHA256), new SubjectAlternativeNameBuilder());
         names.AddIpAddress(IPAddress.Loopback);
         request.CertificateExtensions.Add(names.Build());
         using var certificate = request.CreateSelfSigned(DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1));
@@ -61,7 +62,8 @@ public sealed class SpamdConfDaemonTests : IDisposable
             await wary.Process.Logs("certificate");
 
         var roots = scratch.Write("roots.pem", certificate.ExportCertificatePem());
-        using var daemon = await new DaemonProcess { Launcher = ["env", $"SSL_CERT_FILE={roots}"] }.Run("--spamd-conf", Conf(server));
+        using var daemon = await new DaemonProcess { Launcher = ["env", $"SSL_CERT_FILE={roots}"] }.Run(
+            "--spamd-conf", Conf(server));
         await daemon.Process.Logs("loaded bad, 1 entry");
         server.Response = ListServer.Ok("192.0.2.1\n192.0.2.3\n");
         await daemon.Process.Signal("HUP");

@@ -13,7 +13,8 @@ public sealed class SpamdListsTests : IDisposable
     {
         ["error status"] = (Raw("503 Busy\r\nContent-Length: 13\r\n\r\n198.51.100.1\n"), "HTTP status 503"),
         ["no answer"] = ([], "127.0.0.1: "),
-        ["endless redirect"] = (Raw("302 Found\r\nLocation: /list\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"), "HTTP status 302"),
+        ["endless redirect"] =
+            (Raw("302 Found\r\nLocation: /list\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"), "HTTP status 302"),
         ["empty"] = (Ok(""), "the list is empty"),
         ["only comments"] = (Ok("# back soon\n"), "the list is empty"),
         ["only prose"] = (Ok("Rate limit exceeded\n"), "no line holds an address"),
@@ -79,6 +80,17 @@ public sealed class SpamdListsTests : IDisposable
         server.Response = Ok("203.0.113.1");
         await Poll(after: TimeSpan.FromMinutes(5));
         Assert.Equal(("bad: 203.0.113.1", null), (InForce, Fault("bad")));
+    }
+
+    [Fact]
+    public async Task A_login_is_sent_to_the_server_and_never_logged()
+    {
+        server.Response = Raw("403 No\r\n\r\n");
+
+        await Start(server.Fields.Replace("file=", @"file=ann\csecret@", StringComparison.Ordinal));
+
+        Assert.Contains("Authorization: Basic YW5uOnNlY3JldA==", server.Heard);
+        Assert.Equal((1, 0), (log.Count("HTTP status 403"), log.Count("secret")));
     }
 
     [Fact]
@@ -198,7 +210,8 @@ public sealed class SpamdListsTests : IDisposable
     [Fact]
     public async Task A_missing_local_file_stops_the_start_but_a_folder_that_cannot_be_written_does_not() 
     {
-        Assert.Equal($"{scratch["gone"]}: no such file", (await Assert.ThrowsAsync<InputException>(() => Start("file=gone"))).Message);
+        Assert.Equal(
+            $"{scratch["gone"]}: no such file", (await Assert.ThrowsAsync<InputException>(() => Start("file=gone"))).Message);
 
         scratch.Write("saved", "a file where the folder should be");
         await Start(server.Fields);

@@ -33,7 +33,10 @@ public sealed class SpamdConfTests : IDisposable
             """).Lists;
 
         Assert.Equal(
-            [new("badnets", FetchMethod.Https, "https://lists.example.org:8443/badnets.gz"), new("local", FetchMethod.Exec, "/usr/local/bin/mklist -q")],
+            [
+                new("badnets", FetchMethod.Https, "https://lists.example.org:8443/badnets.gz"),
+                new("local", FetchMethod.Exec, "/usr/local/bin/mklist -q"),
+            ],
             lists.Select(list => list.Source));
         Assert.Equal("%A is \"listed\".\n  See https://lists.example.org/?ip=%A", lists[0].Message);
         Assert.Equal("Go away, %A.\nSay \"please\".\nThen wait.", lists[1].Message);
@@ -44,7 +47,8 @@ public sealed class SpamdConfTests : IDisposable
     [Fact]
     public void A_white_list_belongs_to_the_nearest_black_list_before_it()
     {
-        var lists = Read("all:w:a:b:w:v\na:black:msg=\"a\":file=a\nb:black:msg=\"b\":file=b\nw:white:file=w\nv:white:file=v").Lists;
+        var lists = Read("all:w:a:b:w:v\na:black:msg=\"a\":file=a\nb:black:msg=\"b\":file=b\nw:white:file=w\nv:white:file=v")
+            .Lists;
 
         Assert.Equal(["", "w v"], lists.Select(list => string.Join(' ', list.Whites.Select(white => white.Name))));
         Assert.Contains("'w' has no effect", Assert.Single(warnings));
@@ -97,20 +101,24 @@ public sealed class SpamdConfTests : IDisposable
     public void Limits_are_refused_by_name()
     {
         scratch.Write("long.msg", string.Concat(Enumerable.Repeat("a line\n", 5000)));
+        var crowded = "all" + string.Concat(Enumerable.Repeat(":a", 201));
 
         Assert.Contains("limit of 8192", Assert.Throws<InputException>(() => Read("all:a\na:black:file=x:msg=long.msg")).Message);
-        Assert.Contains("limit of 200", Assert.Throws<InputException>(() => Read("all" + string.Concat(Enumerable.Repeat(":a", 201)))).Message);
+        Assert.Contains("limit of 200", Assert.Throws<InputException>(() => Read(crowded)).Message);
     }
 
     [Fact]
     public void Any_text_is_read_or_refused_with_a_reason()
     {
-        var soup = Seeded.Soup(":", "\\", "\n", "\\\n", "\"", "=", "@", "^", "#", "|", "tc=a", "msg=", "file=", "method=http", "\\0", "x", " ");
+        var soup = Seeded.Soup(
+            ":", "\\", "\n", "\\\n", "\"", "=", "@", "^", "#", "|", "tc=a", "msg=", "file=", "method=http", "\\0", "x", " ");
         var faults = Gen.Select(soup, soup).Cases(600)
             .Select(text => Record.Exception(() => Read($"all:a\na:{text.Item1}:black:msg=\"m\":file=f{text.Item2}")))
             .ToList();
 
-        Assert.All(faults.OfType<Exception>(), fault => Assert.StartsWith(scratch["spamd.conf"], Assert.IsType<InputException>(fault).Message));
+        Assert.All(
+            faults.OfType<Exception>(),
+            fault => Assert.StartsWith(scratch["spamd.conf"], Assert.IsType<InputException>(fault).Message));
         Assert.InRange(faults.Count(fault => fault is null), 30, 570);
     }
 

@@ -10,9 +10,11 @@ internal sealed class BackgroundLoops : IAsyncDisposable
     private readonly CancellationTokenSource stopping = new();
     private readonly Task[] loops;
 
-    /// <param name="steps">Each returns how long to wait before it is run again.</param>
-    public BackgroundLoops(string part, ILogger log, params IEnumerable<Func<CancellationToken, Task<TimeSpan>>> steps) =>
+    public BackgroundLoops(string part, ILogger log, params IEnumerable<Step> steps) =>
         loops = [.. steps.Select(step => Task.Run(() => RepeatAsync(step, part, log)))];
+
+    /// <summary>Returns how long to wait before it is run again.</summary>
+    public delegate Task<TimeSpan> Step(CancellationToken cancel);
 
     public async ValueTask DisposeAsync()
     {
@@ -21,7 +23,7 @@ internal sealed class BackgroundLoops : IAsyncDisposable
         stopping.Dispose();
     }
 
-    private async Task RepeatAsync(Func<CancellationToken, Task<TimeSpan>> step, string part, ILogger log)
+    private async Task RepeatAsync(Step step, string part, ILogger log)
     {
         while (!stopping.IsCancellationRequested)
         {

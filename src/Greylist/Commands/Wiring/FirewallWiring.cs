@@ -3,7 +3,9 @@ using Greylist.Firewall;
 
 namespace Greylist.Commands.Wiring;
 
-/// <summary>Keeps the firewall's tables while the daemon runs. They stay in place when it stops, so that good mail still flows.</summary>
+/// <summary>
+/// Keeps the firewall's tables while the daemon runs. They stay in place when it stops, so that good mail still flows.
+/// </summary>
 internal static class FirewallWiring
 {
     public static IAsyncDisposable? Start(DaemonParts parts)
@@ -16,17 +18,21 @@ internal static class FirewallWiring
         var tables = Tables(config);
         var learning = policy.Options.BlocklistOnly ? Learning.None : config.Get(FirewallSettings.Learn);
         var command = new FirewallCommand(
-            config.Get(FirewallSettings.Command) ?? FirewallCommand.Find(kind == FirewallKind.Pf ? "pfctl" : "nft"), FirewallCommand.TimeLimit);
+            config.Get(FirewallSettings.Command) ?? FirewallCommand.Find(kind == FirewallKind.Pf ? "pfctl" : "nft"),
+            FirewallCommand.TimeLimit);
         IFirewall firewall = kind == FirewallKind.Pf ? new Pf(command, tables, learning != Learning.None) : new Nftables(command);
 
+        var (mostEntries, interval) = (config.Get(FirewallSettings.MaxEntries), config.Get(FirewallSettings.CheckInterval));
         var keepers = Array.ConvertAll(
-            tables, table => new TableKeeper(firewall, table, Content(parts, table), config.Get(FirewallSettings.MaxEntries), parts.Log));
+            tables, table => new TableKeeper(firewall, table, Content(parts, table), mostEntries, parts.Log));
         var learner = new ContactLearner(learning, policy.Roster, policy.Options.WhiteExpiry, parts.Time, parts.Log);
-        var watch = new FirewallWatch(firewall, keepers, learner.LearnAsync, config.Get(FirewallSettings.CheckInterval), parts.Log);
-        parts.Vitals.Parts.Add(("firewall", () => keepers.Select(keeper => keeper.Fault).OfType<string>().FirstOrDefault() ?? watch.Fault));
-        parts.Vitals.Counters.Add(("firewall_loads", "Tables loaded into the firewall.", () => keepers.Sum(keeper => keeper.Loads)));
-        return new BackgroundLoops(
-            "firewall", parts.Log, [.. keepers.Select(keeper => (Func<CancellationToken, Task<TimeSpan>>)keeper.StepAsync), watch.StepAsync]);
+        var watch = new FirewallWatch(firewall, keepers, learner.LearnAsync, interval, parts.Log);
+        parts.Vitals.Parts.Add(
+            ("firewall", () => keepers.Select(keeper => keeper.Fault).OfType<string>().FirstOrDefault() ?? watch.Fault));
+        parts.Vitals.Counters.Add(
+            ("firewall_loads", "Tables loaded into the firewall.", () => keepers.Sum(keeper => keeper.Loads)));
+        var steps = keepers.Select(keeper => (BackgroundLoops.Step)keeper.StepAsync).Append(watch.StepAsync);
+        return new BackgroundLoops("firewall", parts.Log, steps);
     }
 
     /// <summary>Without a nospamd file of ours, that table may be one that pf.conf or spfwalk fills.</summary>

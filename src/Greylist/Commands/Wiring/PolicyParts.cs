@@ -5,7 +5,9 @@ using Greylist.Spf;
 
 namespace Greylist.Commands.Wiring;
 
-/// <summary>The policy with all that it consults, put together alike for the daemon and for the commands that explain it.</summary>
+/// <summary>
+/// The policy with all that it consults, put together alike for the daemon and for the commands that explain it.
+/// </summary>
 internal sealed class PolicyParts
 {
     public PolicyParts(Config config, IStore store, TimeProvider time, ILogger log)

@@ -16,7 +16,9 @@ internal sealed class SpamdConfWiring(SpamdLists lists, ILogger log) : IAsyncDis
     public static SpamdLists? Open(Config config, TimeProvider time, ILogger log)
     {
         var options = new FeedOptions(
-            config.DatabasePath() + ".lists", config.Get(ListSettings.SpamdConfRefresh), config.Get(ListSettings.SpamdConfMaxSize));
+            config.DatabasePath() + ".lists",
+            config.Get(ListSettings.SpamdConfRefresh),
+            config.Get(ListSettings.SpamdConfMaxSize));
         return config.Get(ListSettings.SpamdConf) is { } path ? new SpamdLists(path, options, time, log) : null;
     }
 
