@@ -208,7 +208,7 @@ public sealed class SpamdListsTests : IDisposable
     }
 
     [Fact]
-    public async Task A_missing_local_file_stops_the_start_but_a_folder_that_cannot_be_written_does_not() 
+    public async Task A_missing_local_file_stops_the_start_but_a_folder_that_cannot_be_written_does_not()
     {
         Assert.Equal(
             $"{scratch["gone"]}: no such file", (await Assert.ThrowsAsync<InputException>(() => Start("file=gone"))).Message);
