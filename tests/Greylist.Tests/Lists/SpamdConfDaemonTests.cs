@@ -32,6 +32,8 @@ public sealed class SpamdConfDaemonTests : IDisposable
 
         (await daemon.Command("db", "-a", "127.0.9.2", "127.0.9.3")).Succeeded();
         Assert.Equal(["127.0.9.2"], (await daemon.Command("export", "white", "--spamd-conf", conf)).Lines);
+        var explained = await daemon.Command("explain", "127.0.9.3", "--spamd-conf", conf, "--resolver", Mx.DeadResolver);
+        Assert.Matches("(?s)blocklisted.*remote", explained.Output);
         Assert.Equal(1, server.Requests);
     }
 
