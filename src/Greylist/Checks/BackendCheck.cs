@@ -7,10 +7,12 @@ namespace Greylist.Checks;
 
 /// <summary>Visits a backend as our clients would. No visit goes as far as DATA.</summary>
 /// <param name="gateways">Addresses as which clients might reach us. They are only named to the backend, never contacted.</param>
-internal sealed class BackendCheck(EventLoop loop, BackendOptions options, ITlsClient tls, bool offersTls, IReadOnlyList<Address> gateways)
+internal sealed class BackendCheck(
+    EventLoop loop, BackendOptions options, ITlsClient tls, bool offersTls, IReadOnlyList<Address> gateways)
 {
     /// <summary>Docker's first two bridges, Podman's, slirp's, and the commonest routers.</summary>
-    private static readonly string[] CommonGateways = ["172.17.0.1", "172.18.0.1", "10.88.0.1", "10.0.2.2", "10.0.0.1", "192.168.0.1", "192.168.1.1"];
+    private static readonly string[] CommonGateways =
+        ["172.17.0.1", "172.18.0.1", "10.88.0.1", "10.0.2.2", "10.0.0.1", "192.168.0.1", "192.168.1.1"];
 
     private readonly BackendOptions strict = options with { SkipRelayCheck = false };
 
@@ -32,26 +34,36 @@ internal sealed class BackendCheck(EventLoop loop, BackendOptions options, ITlsC
         try
         {
             var offered = await Probe.RunAsync(server, options.ProbeClient, tryRelaying: false);
-            findings.Add(options.Identity == BackendIdentity.None
-                ? Finding.Warning("backend", $"{server} answers, but sees every client as our own address; set backend-identity if it can take one")
-                : Finding.Ok("backend", $"{server} answers, and takes the client's address by {(options.Identity == BackendIdentity.Xclient ? "XCLIENT" : "PROXY")}"));
+            findings.Add(Reached(server));
             findings.Add(await TlsAsync(server, offered.Has("STARTTLS")));
             await Probe.RunAsync(server, options.ProbeClient, tryRelaying: true);
             findings.Add(Finding.Ok("relay", $"{server} refuses a stranger's mail for {options.ForeignRecipient}"));
             if (options.Identity != BackendIdentity.None)
                 findings.Add(await GatewaysAsync(server));
         }
-        catch (OpenRelayException danger)
+        catch (BackendException error) when (error is OpenRelayException || findings.Count > 0)
         {
-            findings.Add(Danger($"{server}: {danger.Message}"));
+            findings.Add(Danger($"{server}: {error.Message}"));
+        }
+        catch (UnreachableBackendException error)
+        {
+            findings.Add(
+                Finding.Failure("backend", $"{server}: {error.Message}; start the mail server there, or change backend"));
         }
         catch (BackendException error)
         {
-            var advice = error.Message.Contains(';') ? "" : "; start the mail server on that address and port, or change backend";
-            findings.Add(findings.Count == 0 ? Finding.Failure("backend", $"{server}: {error.Message}{advice}") : Danger($"{server}: {error.Message}"));
+            findings.Add(Finding.Failure("backend", $"{server}: {error.Message}"));
         }
         return findings;
     }
+
+    private Finding Reached(HostAndPort server) => options.Identity switch
+    {
+        BackendIdentity.None => Finding.Warning(
+            "backend", $"{server} answers, but sees every client as our own address; set backend-identity if it can take one"),
+        BackendIdentity.Xclient => Finding.Ok("backend", $"{server} answers, and takes the client's address by XCLIENT"),
+        _ => Finding.Ok("backend", $"{server} answers, and takes the client's address by PROXY"),
+    };
 
     private Finding Danger(string message) => new(options.SkipRelayCheck ? Grade.Warning : Grade.Failure, "relay", message);
 
@@ -63,13 +75,15 @@ internal sealed class BackendCheck(EventLoop loop, BackendOptions options, ITlsC
         if (!backendOffersTls && !tls.Verifies)
         {
             return offersTls
-                ? Finding.Warning(Part, $"{server} does not offer STARTTLS, so senders lose TLS once they are known; give the mail server a certificate too")
+                ? Finding.Warning(
+                    Part, $"{server} offers no STARTTLS, so senders lose TLS once they are known; give it a certificate too")
                 : Finding.Ok(Part, $"{server} does not offer STARTTLS, and neither do we");
         }
         try
         {
             await Probe.RunAsync(server, options.ProbeClient, tryRelaying: false, useTls: true);
-            return Finding.Ok(Part, $"{server} speaks TLS; its certificate {(tls.Verifies ? "is verified" : "is not verified, as no backend-ca or backend-pin is set")}");
+            var checking = tls.Verifies ? "verified" : "not verified, as no backend-ca or backend-pin is set";
+            return Finding.Ok(Part, $"{server} speaks TLS; its certificate is {checking}");
         }
         catch (BackendException error) when (error is not OpenRelayException)
         {
@@ -92,14 +106,17 @@ internal sealed class BackendCheck(EventLoop loop, BackendOptions options, ITlsC
             }
             catch (BackendException error)
             {
-                return Finding.Warning("relay", $"{server} could not be tried as the gateway {gateway}: {error.Message}; choose others with --gateway");
+                return Finding.Warning(
+                    "relay",
+                    $"{server} could not be tried as the gateway {gateway}: {error.Message}; choose others with --gateway");
             }
         }
         return trusted.Count == 0
             ? Finding.Ok("relay", $"{server} refuses it from gateways too: {string.Join(", ", gateways)}")
             : Danger(
-                $"{server} trusts {string.Join(", ", trusted)}: an open relay if a NAT or container gateway makes clients appear so; "
-                + $"take them out of the mail server's trusted networks (Postfix: mynetworks and smtpd_authorized_xclient_hosts, "
+                $"{server} trusts {string.Join(", ", trusted)}: "
+                + "an open relay if a NAT or container gateway makes clients appear so; "
+                + "take them out of the mail server's trusted networks (Postfix: mynetworks and smtpd_authorized_xclient_hosts, "
                 + "Exim: relay_from_hosts, OpenSMTPD: match from src), or name the real gateway with --gateway");
     }
 }

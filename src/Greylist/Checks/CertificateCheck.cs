@@ -17,15 +17,15 @@ internal static class CertificateCheck
             var leaf = pair.TargetCertificate;
             List<Finding> findings = [Validity(files, CertificateFacts.Of(leaf), now)];
             if (!leaf.IsFor(hostname))
-                findings.Add(Finding.Warning(Part, $"it is not for {hostname}; set hostname to the name in your MX record, and get a certificate for that"));
-            if (findings[0].Grade != Grade.Failure && PeerCertificates.Distrust(leaf, [.. pair.IntermediateCertificates], null, now) is { } fault)
-            {
-                findings.Add(Finding.Warning(
-                    Part, $"this system's CAs do not vouch for it ({fault}), as MTA-STS needs; set certificate to the full chain from a public CA"));
-            }
+                Warn($"it is not for {hostname}; set hostname to the name in your MX record, and get a certificate for that");
+            var distrust = PeerCertificates.Distrust(leaf, [.. pair.IntermediateCertificates], authorities: null, now);
+            if (distrust is not null && findings[0].Grade != Grade.Failure)
+                Warn($"this system's CAs do not vouch for it ({distrust}); set certificate to a full chain from a public CA");
             if (File.GetUnixFileMode(files.Key).HasFlag(UnixFileMode.OtherRead))
-                findings.Add(Finding.Warning(Part, $"any user may read the key; run chmod o-r {files.Key}"));
+                Warn($"any user may read the key; run chmod o-r {files.Key}");
             return findings;
+
+            void Warn(string message) => findings.Add(Finding.Warning(Part, message));
         }
         catch (InputException error)
         {
@@ -36,9 +36,10 @@ internal static class CertificateCheck
     private static Finding Validity(PairFiles files, CertificateFacts facts, DateTimeOffset now)
     {
         const string Advice = "renew it, or change certificate (-C)";
-        var (end, left) = (CertificateFacts.Format(facts.NotAfter), facts.NotAfter - now);
+        var (start, end) = (CertificateFacts.Format(facts.NotBefore), CertificateFacts.Format(facts.NotAfter));
+        var left = facts.NotAfter - now;
         return now < facts.NotBefore
-            ? Finding.Failure(Part, $"{files.Chain} is not valid until {CertificateFacts.Format(facts.NotBefore)}; set the clock, or change certificate (-C)")
+            ? Finding.Failure(Part, $"{files.Chain} is not valid until {start}; set the clock, or change certificate (-C)")
             : left < TimeSpan.Zero ? Finding.Failure(Part, $"{files.Chain} expired on {end}; {Advice}")
             : left < RenewalDue ? Finding.Warning(Part, $"{files.Chain} expires in {Duration.Format(left)}, on {end}; {Advice}")
             : Finding.Ok(Part, $"{files.Chain}, {facts.Subject}, fits its key and is valid until {end}");

@@ -30,15 +30,23 @@ internal static partial class HostChecks
     /// <param name="oldest">For address tables, which a job should renew. The other lists are written once.</param>
     public static Finding List(ListStatus list, TimeSpan oldest, DateTimeOffset now)
     {
-        var age = now - list.Modified;
-        var state = $"{list.Name} has {list.Entries} {(list.Entries == 1 ? "entry" : "entries")} and is {Duration.Format(age)} old";
-        return list.Entries == 0 ? Finding.Warning(list.Kind, $"{state}; fill it, or unset {list.Kind}")
-            : list.Kind is "nospamd" or "blocklist" && age > oldest
-                ? Finding.Warning(list.Kind, $"{state}; see that spfwalk or whatever writes it still runs, or raise --max-list-age")
+        if (list.Fault is { } fault)
+            return Finding.Warning(list.Kind, $"{list.Name}: {fault}");
+        if (list.Modified == default)
+            return Finding.Warning(list.Kind, $"{list.Name} has not been fetched yet; the daemon does that when it starts");
+
+        var (age, entries) = (now - list.Modified, list.Entries == 1 ? "1 entry" : $"{list.Entries} entries");
+        var state = $"{list.Name} has {entries} and is {Duration.Format(age)} old";
+        if (list.Entries == 0)
+            return Finding.Warning(list.Kind, $"{state}; fill it, or take it out of {list.Kind}");
+        return list.Kind is "nospamd" or "blocklist" && age > oldest
+            ? Finding.Warning(list.Kind, $"{state}; see that spfwalk or whatever writes it still runs, or raise --max-list-age")
             : Finding.Ok(list.Kind, state);
     }
 
-    /// <summary>The path that keeps this user from writing the database, if one does. SQLite needs the folder too, for its journal.</summary>
+    /// <summary>
+    /// The path that keeps this user from writing the database, if one does. SQLite needs the folder too, for its journal.
+    /// </summary>
     public static string? Unwritable(string database)
     {
         var folder = Path.GetDirectoryName(Path.GetFullPath(database));

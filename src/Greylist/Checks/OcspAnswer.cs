@@ -2,6 +2,7 @@ using System.Security.Cryptography.X509Certificates;
 using Greylist.Tls;
 using Org.BouncyCastle.Asn1.X509;
 using Org.BouncyCastle.Ocsp;
+using Org.BouncyCastle.Security;
 using Certificate = Org.BouncyCastle.X509.X509Certificate;
 
 namespace Greylist.Checks;
@@ -12,6 +13,10 @@ namespace Greylist.Checks;
 internal sealed record OcspAnswer(string Status, string? Fault = null)
 {
     private static readonly TimeSpan ClockSkew = TimeSpan.FromMinutes(5);
+
+    /// <summary>RFC 6960 section 4.2.1.</summary>
+    private static readonly string[] Outcomes =
+        ["successful", "malformedRequest", "internalError", "tryLater", "4", "sigRequired", "unauthorized"];
 
     /// <summary>RFC 5280 section 5.3.1.</summary>
     private static readonly string[] Reasons =
@@ -33,8 +38,9 @@ internal sealed record OcspAnswer(string Status, string? Fault = null)
     /// <summary>In RFC 5019's profile, which every CA answers: SHA-1 names the issuer, and there is no nonce.</summary>
     public static byte[] Request(X509Certificate2 leaf, X509Certificate2 issuer)
     {
+        var serial = new Certificate(leaf.RawData).SerialNumber;
         var request = new OcspReqGenerator();
-        request.AddRequest(new CertificateID(CertificateID.DigestSha1, new Certificate(issuer.RawData), new Certificate(leaf.RawData).SerialNumber));
+        request.AddRequest(new CertificateID(CertificateID.DigestSha1, new Certificate(issuer.RawData), serial));
         return request.Generate().GetEncoded();
     }
 
@@ -59,42 +65,46 @@ internal sealed record OcspAnswer(string Status, string? Fault = null)
     private static OcspAnswer Verify(OcspResp response, Certificate leaf, Certificate issuer, DateTimeOffset now)
     {
         if (response.Status != OcspRespStatus.Successful)
-        {
-            var refusal = response.Status switch
-            {
-                1 => "malformedRequest", 2 => "internalError", 3 => "tryLater", 5 => "sigRequired", 6 => "unauthorized", var other => $"{other}",
-            };
-            return Invalid($"the responder refused with {refusal}");
-        }
+            return Invalid($"the responder refused with {NameOf(response.Status, Outcomes)}");
         var basic = (BasicOcspResp)response.GetResponseObject();
-        if (!basic.GetCerts().Where(signer => MaySign(signer, issuer, now)).Prepend(issuer).Any(signer => IsSigned(basic, signer)))
+        var signers = basic.GetCerts().Where(signer => MaySign(signer, issuer, now)).Prepend(issuer);
+        if (!signers.Any(signer => Holds(() => basic.Verify(signer.GetPublicKey()))))
             return Invalid("it is not signed by the certificate's issuer, nor by a responder that the issuer has authorised");
-        if (Array.Find(basic.Responses, each => each.GetCertID() is var id && id.SerialNumber.Equals(leaf.SerialNumber) && id.MatchesIssuer(issuer)) is not { } single)
+        var single = Array.Find(basic.Responses, each =>
+            each.GetCertID().SerialNumber.Equals(leaf.SerialNumber) && each.GetCertID().MatchesIssuer(issuer));
+        if (single is null)
             return Invalid("it is about another certificate");
 
-        var answer = single.GetCertStatus() switch
+        var answer = StatusOf(single) with
         {
-            null => new OcspAnswer("good"),
-            RevokedStatus revoked => new OcspAnswer("revoked")
-            {
-                RevokedAt = Utc(revoked.RevocationTime),
-                RevocationReason = revoked.HasRevocationReason ? Reasons.ElementAtOrDefault(revoked.RevocationReason) ?? $"{revoked.RevocationReason}" : Reasons[0],
-            },
-            _ => new OcspAnswer("unknown"),
-        } with { ThisUpdate = Utc(single.ThisUpdate), NextUpdate = single.NextUpdate is { } next ? Utc(next) : null };
-        return answer.ThisUpdate > now + ClockSkew ? answer with { Status = "invalid", Fault = "it is dated in the future; check the clock" }
-            : answer.NextUpdate is { } end && end < now - ClockSkew
-                ? answer with { Status = "expired", Fault = $"the response was valid until {CertificateFacts.Format(end)}" }
+            ThisUpdate = Utc(single.ThisUpdate),
+            NextUpdate = single.NextUpdate is { } next ? Utc(next) : null,
+        };
+        if (answer.ThisUpdate > now + ClockSkew)
+            return answer with { Status = "invalid", Fault = "it is dated in the future; check the clock" };
+        return answer.NextUpdate is { } end && end < now - ClockSkew
+            ? answer with { Status = "expired", Fault = $"the response was valid until {CertificateFacts.Format(end)}" }
             : answer;
     }
+
+    private static OcspAnswer StatusOf(SingleResp single) => single.GetCertStatus() switch
+    {
+        null => new OcspAnswer("good"),
+        RevokedStatus revoked => new OcspAnswer("revoked")
+        {
+            RevokedAt = Utc(revoked.RevocationTime),
+            RevocationReason = NameOf(revoked.HasRevocationReason ? revoked.RevocationReason : 0, Reasons),
+        },
+        _ => new OcspAnswer("unknown"),
+    };
+
+    private static string NameOf(int code, string[] names) => names.ElementAtOrDefault(code) ?? $"{code}";
 
     /// <summary>RFC 6960 section 4.2.2.2. Without the key usage, any customer of the CA could answer for it.</summary>
     private static bool MaySign(Certificate responder, Certificate issuer, DateTimeOffset now) =>
         responder.GetExtendedKeyUsage()?.Contains(KeyPurposeID.id_kp_OCSPSigning) == true
         && responder.IsValid(now.UtcDateTime)
         && Holds(() => responder.IsSignatureValid(issuer.GetPublicKey()));
-
-    private static bool IsSigned(BasicOcspResp response, Certificate signer) => Holds(() => response.Verify(signer.GetPublicKey()));
 
     /// <summary>A signature of another kind than the key is an exception rather than a no.</summary>
     private static bool Holds(Func<bool> signature)
@@ -103,7 +113,7 @@ internal sealed record OcspAnswer(string Status, string? Fault = null)
         {
             return signature();
         }
-        catch (Exception error) when (error is OcspException or InvalidCastException or Org.BouncyCastle.Security.GeneralSecurityException)
+        catch (Exception error) when (error is OcspException or InvalidCastException or GeneralSecurityException)
         {
             return false;
         }

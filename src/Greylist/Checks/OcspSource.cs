@@ -39,7 +39,8 @@ internal static class OcspSource
         }
         catch (Exception error) when (error is HttpRequestException or TaskCanceledException)
         {
-            throw new InputException($"{responder}: {(error is TaskCanceledException ? "it did not answer in time" : error.Message)}");
+            throw new InputException(
+                $"{responder}: {(error is TaskCanceledException ? "it did not answer in time" : error.Message)}");
         }
     }
 

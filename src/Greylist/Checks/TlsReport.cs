@@ -105,7 +105,8 @@ internal sealed record TlsReport(string Server, string Name, ServerTls Tls, stri
         try
         {
             return [.. certificate.Extensions.OfType<X509SubjectAlternativeNameExtension>()
-                .SelectMany(names => names.EnumerateDnsNames().Concat(names.EnumerateIPAddresses().Select(address => $"{address}")))];
+                .SelectMany(
+                    names => names.EnumerateDnsNames().Concat(names.EnumerateIPAddresses().Select(address => $"{address}")))];
         }
         catch (CryptographicException)
         {

@@ -54,7 +54,8 @@ internal sealed class TlsVisit(HostAndPort server, string name, TimeSpan limit, 
     public async Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel)
     {
         X509Certificate2[] chain = [];
-        var options = PeerCertificates.ClientOptions(name, (leaf, sent) => (chain = leaf is null ? [] : [leaf, .. sent]).Length > 0);
+        var options = PeerCertificates.ClientOptions(
+            name, (leaf, sent) => (chain = leaf is null ? [] : [leaf, .. sent]).Length > 0);
         options.ApplicationProtocols = [.. HandshakeFacts.SmtpProtocols.Select(protocol => new SslApplicationProtocol(protocol))];
         var wire = new WireTap(plain, trace);
         var stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options, cancel));

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
 using Greylist.Checks;
+using Greylist.Commands.Views;
 using Greylist.Commands.Wiring;
 using Greylist.Configuration;
 
@@ -40,22 +41,17 @@ internal sealed class CheckCommand : Subcommand
         var (commandLine, output) = (invocation.CommandLine, invocation.Output);
         var findings = await new SetupCheck(
             invocation,
-            oldestList.Read(commandLine.GetRequiredValue(oldestList), Duration.Parse),
+            Flags.Read(oldestList, commandLine.GetRequiredValue(oldestList), Duration.Parse),
             commandLine.GetValue(gateways) is [_, ..] named
-                ? Array.ConvertAll(named, text => gateways.Read(text, Address.Parse))
+                ? Array.ConvertAll(named, text => Flags.Read(gateways, text, Address.Parse))
                 : BackendCheck.LikelyGateways()).RunAsync();
 
-        var (failures, warnings) = (findings.Count(each => each.Grade == Grade.Failure), findings.Count(each => each.Grade == Grade.Warning));
+        var passed = findings.All(finding => finding.Grade != Grade.Failure);
         if (commandLine.GetValue(json))
-            output.WriteJson(new JsonObject { ["ok"] = failures == 0, ["checks"] = new JsonArray([.. findings.Select(ToJson)]) });
+            output.WriteJson(new JsonObject { ["ok"] = passed, ["checks"] = new JsonArray([.. findings.Select(ToJson)]) });
         else
-        {
-            var width = findings.Max(finding => finding.Part.Length);
-            foreach (var finding in findings)
-                output.WriteLine($"{Label(finding.Grade, output)}  {finding.Part.PadRight(width)}  {Text.Escape(finding.Message)}");
-            output.WriteLine($"\n{failures} {(failures == 1 ? "failure" : "failures")}, {warnings} {(warnings == 1 ? "warning" : "warnings")}");
-        }
-        return failures == 0 ? 0 : Cli.Failure;
+            Show(new Screen(output), findings);
+        return passed ? 0 : Cli.Failure;
     }
 
     private static JsonNode ToJson(Finding finding) => new JsonObject
@@ -65,10 +61,21 @@ internal sealed class CheckCommand : Subcommand
         ["message"] = finding.Message,
     };
 
-    private static string Label(Grade grade, TextWriter output)
+    private static void Show(Screen screen, IReadOnlyList<Finding> findings)
     {
-        var (word, colour) = grade switch { Grade.Ok => ("ok  ", 32), Grade.Warning => ("warn", 33), _ => ("FAIL", 31) };
-        var coloured = output == Console.Out && !Console.IsOutputRedirected && string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR"));
-        return coloured ? $"\e[{colour}m{word}\e[0m" : word;
+        var width = findings.Max(finding => finding.Part.Length);
+        foreach (var finding in findings)
+            screen.Line(Label(finding.Grade), $"  {finding.Part.PadRight(width)}  {finding.Message}");
+        screen.Line();
+        screen.Line($"{Count(Grade.Failure, "failure")}, {Count(Grade.Warning, "warning")}");
+
+        string Count(Grade grade, string noun) => Screen.Count(findings.Count(finding => finding.Grade == grade), noun);
     }
+
+    private static Cell Label(Grade grade) => grade switch
+    {
+        Grade.Ok => new Cell("ok  ", Tone.Good),
+        Grade.Warning => new Cell("warn", Tone.Notice),
+        _ => new Cell("FAIL", Tone.Bad),
+    };
 }

@@ -36,13 +36,23 @@ internal sealed class TlsCommand : Subcommand
         DefaultValueFactory = _ => "30s",
     };
 
-    private readonly Option<bool> ocsp = new("--ocsp") { Description = "Ask the certificate's OCSP responder, and fail unless it says good." };
+    private readonly Option<bool> ocsp = new("--ocsp")
+    {
+        Description = "Ask the certificate's OCSP responder, and fail unless it says good.",
+    };
+
     private readonly Option<bool> pem = new("--pem") { Description = "Also print each certificate in PEM." };
     private readonly Option<bool> trace = new("--trace") { Description = "Show each step of the handshake on standard error." };
-    private readonly Option<bool> proxy = new("--proxy") { Description = "Begin with a PROXY v2 header, as a backend may expect." };
+
+    private readonly Option<bool> proxy = new("--proxy")
+    {
+        Description = "Begin with a PROXY v2 header, as a backend may expect.",
+    };
+
     private readonly Option<bool> json = JsonOutput.NewFlag();
 
-    public TlsCommand() : base("tls", "Show a mail server's TLS: handshake, chain, name and revocation.", "greylist tls mx.example.org:25 --ocsp")
+    public TlsCommand()
+        : base("tls", "Show a mail server's TLS: handshake, chain, name and revocation.", "greylist tls mx.example.org:25 --ocsp")
     {
         Add(target);
         foreach (var option in (Option[])[name, authorities, pem, ocsp, savedResponse, trace, proxy, timeout, json])
@@ -52,29 +62,32 @@ internal sealed class TlsCommand : Subcommand
     public override async Task<int> RunAsync(Invocation invocation)
     {
         var flags = invocation.CommandLine;
-        var server = target.Read(flags.GetRequiredValue(target), text => HostAndPort.Parse(text, defaultPort: 25));
-        var limit = timeout.Read(flags.GetRequiredValue(timeout), Values.PositiveDuration);
-        var expected = name.Read(flags.GetValue(name) ?? server.Host, text => Address.TryParse(text, out _) ? text : DomainName.Parse(text).Value);
+        var server = HostAndPort.TryParse(flags.GetRequiredValue(target), defaultPort: 25)
+            ?? throw new UsageException(
+                $"{Text.Quote(flags.GetRequiredValue(target))} is not HOST:PORT, such as mx.example.org:25");
+        var limit = Flags.Read(timeout, flags.GetRequiredValue(timeout), Values.PositiveDuration);
+        var expected = Flags.Read(name, flags.GetValue(name) ?? server.Host, NameOrAddress);
         X509Certificate2[]? trusted = flags.GetValue(authorities) is { } file ? [.. PemFile.Certificates(file)] : null;
         var saved = flags.GetValue(savedResponse) is { } path ? OcspSource.Read(path) : null;
 
-        var visit = new TlsVisit(server, expected, limit, flags.GetValue(trace) ? step => invocation.Error.WriteLine($"trace: {step}") : null)
-        {
-            SendsProxyHeader = flags.GetValue(proxy),
-        };
+        Action<string>? onStep = flags.GetValue(trace) ? step => invocation.Error.WriteLine($"trace: {step}") : null;
+        var visit = new TlsVisit(server, expected, limit, onStep) { SendsProxyHeader = flags.GetValue(proxy) };
         var seen = await CommandLoop.RunAsync(invocation.Time, visit.RunAsync);
-        var report = new TlsReport($"{server}", expected, seen, PeerCertificates.Distrust(seen.Chain[0], seen.Chain[1..], trusted, invocation.Time.GetUtcNow()))
-        {
-            Ocsp = saved is not null || flags.GetValue(ocsp) ? await RevocationAsync(seen.Chain, trusted, saved, limit, invocation.Time) : null,
-        };
+        var distrust = PeerCertificates.Distrust(seen.Chain[0], seen.Chain[1..], trusted, invocation.Time.GetUtcNow());
+        var report = new TlsReport($"{server}", expected, seen, distrust);
+        if (saved is not null || flags.GetValue(ocsp))
+            report = report with { Ocsp = await RevocationAsync(seen.Chain, trusted, saved, limit, invocation.Time) };
 
         if (flags.GetValue(json))
             invocation.Output.WriteJson(report.ToJson(flags.GetValue(pem)));
         else
             report.Write(invocation.Output, flags.GetValue(pem));
         // Mail servers commonly have certificates that nobody vouches for, so that is a failure only when a CA was named.
-        return report.Ocsp is { IsGood: false } || (trusted is not null && report is not { Distrust: null, NameMatches: true }) ? Cli.Failure : 0;
+        var refused = trusted is not null && (distrust is not null || !report.NameMatches);
+        return refused || report.Ocsp is { IsGood: false } ? Cli.Failure : 0;
     }
+
+    private static string NameOrAddress(string text) => Address.TryParse(text, out _) ? text : DomainName.Parse(text).Value;
 
     private static async Task<OcspAnswer> RevocationAsync(
         X509Certificate2[] chain, X509Certificate2[]? trusted, byte[]? saved, TimeSpan limit, TimeProvider time)

@@ -22,7 +22,8 @@ internal static class BackendSettings
         "The name that backend-ca expects in the backend's certificate. Without it, the backend's HOST.");
 
     public static readonly Setting<IReadOnlyList<Fingerprint>> Pins = Group.List(
-        "backend-pin", "SHA256:HEX", Fingerprint.Parse, "A hash that the backend's certificate may have, as 'greylist tls' prints it.");
+        "backend-pin", "SHA256:HEX", Fingerprint.Parse,
+        "A hash that the backend's certificate may have, as 'greylist tls' prints it.");
 
     public static readonly Setting<bool> SkipRelayCheck = Group.Switch(
         "skip-relay-check", "Use a backend although it would relay for our clients or offers them XCLIENT.");
@@ -32,15 +33,18 @@ internal static class BackendSettings
         "A recipient in a real domain that is not yours, which the backend must refuse. Nothing is sent to it.");
 
     public static readonly Setting<Address> ProbeAddress = Group.Value(
-        "probe-address", "ADDR", Address.Parse, "192.0.2.1", "The client that our probes claim to be. The backend must greet it, and not trust it.");
+        "probe-address", "ADDR", Address.Parse, "192.0.2.1",
+        "The client that our probes claim to be. The backend must greet it, and not trust it.");
 
     public static readonly Setting<TimeSpan> Timeout = Group.Value(
-        "backend-timeout", "DURATION", Values.PositiveDuration, "45s", "How long the backend may take to greet, and to answer HELO.");
+        "backend-timeout", "DURATION", Values.PositiveDuration, "45s",
+        "How long the backend may take to greet, and to answer HELO.");
 
     public static readonly Setting<int?> MaxConnections = Group.Optional(
         "max-backend-connections", "N", Values.OptionalNumber(1, 1_000_000),
         "The most backend connections at once. Without it 500, or an eighth of the file limit if that is less.");
 
     public static readonly Setting<int> MaxPerClient = Group.Value(
-        "max-backend-per-client", "N", Values.Number(1, 1_000_000), "50", "The most backend connections for one host (IPv6: one /64).");
+        "max-backend-per-client", "N", Values.Number(1, 1_000_000), "50",
+        "The most backend connections for one host (IPv6: one /64).");
 }

@@ -5,7 +5,8 @@ using Greylist.Smtp;
 namespace Greylist.Front;
 
 /// <summary>A load balancer's connection, until its PROXY header has said who the client is.</summary>
-internal sealed class BalancerConnection(FrontParts parts, ConnectionTable table, Link link, Action<Link, Endpoint, Endpoint?> route)
+internal sealed class BalancerConnection(
+    FrontParts parts, ConnectionTable table, Link link, Action<Link, Endpoint, Endpoint?> route)
     : Session(link.Remote.Address)
 {
     /// <summary>For the header, or for the whole of a health check.</summary>
@@ -71,7 +72,8 @@ internal sealed class BalancerConnection(FrontParts parts, ConnectionTable table
             }
             var step = dialogue.Handle(command.Value);
             if (step.Need == Need.Recipient)
-                parts.Log.Warn($"{Client}: deferred a recipient, as the PROXY header names no client; make the balancer send one");
+                parts.Log.Warn(
+                    $"{Client}: deferred a recipient, as the PROXY header names no client; make the balancer send one");
             reply = step.Need switch
             {
                 Need.Greeting => parts.HelloReply(dialogue.Hello!.Extended, offerTls: false),

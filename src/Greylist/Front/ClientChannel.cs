@@ -66,7 +66,8 @@ internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? 
         var secured = SocketLink.From(parts.Loop, Link);
         (Link = secured).Allow(tls.HandshakeLimit);
         TlsSession? session = null;
-        IsSecure = await secured.SecureAsync(async (plain, cancel) => (session = await tls.AcceptAsync(plain, client, cancel))?.Stream);
+        IsSecure = await secured.SecureAsync(
+            async (plain, cancel) => (session = await tls.AcceptAsync(plain, client, cancel))?.Stream);
         if (IsSecure)
             events?.Secured(session!.Summary);
         else

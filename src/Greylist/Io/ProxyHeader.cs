@@ -21,7 +21,8 @@ internal static class ProxyHeader
     public static byte[] V1(Origin origin)
     {
         var (client, server) = InOneFamily(origin);
-        return Encoding.ASCII.GetBytes($"PROXY {(client.IsV6 ? "TCP6" : "TCP4")} {client} {server} {origin.Client.Port} {origin.Server.Port}\r\n");
+        return Encoding.ASCII.GetBytes(
+            $"PROXY {(client.IsV6 ? "TCP6" : "TCP4")} {client} {server} {origin.Client.Port} {origin.Server.Port}\r\n");
     }
 
     public static byte[] V2(Origin origin)
@@ -54,7 +55,9 @@ internal static class ProxyHeader
         if (!Begins(start, SignatureV2))
             throw new FormatException("it did not begin with a PROXY header");
         var length = FixedPartV2 + (start.Length < FixedPartV2 ? 0 : BinaryPrimitives.ReadUInt16BigEndian(start[14..]));
-        return length <= Longest ? length - start.Length : throw new FormatException($"the PROXY header is longer than {Longest} bytes");
+        return length <= Longest
+            ? length - start.Length
+            : throw new FormatException($"the PROXY header is longer than {Longest} bytes");
     }
 
     /// <summary>Reads a whole header. Null for one that names no client, such as a balancer's health check.</summary>
@@ -69,7 +72,8 @@ internal static class ProxyHeader
     };
 
     private static Endpoint ParseEndpoint(string host, string port, string family) =>
-        Address.TryParse(host, out var address) && address.IsV6 == (family == "TCP6") && Text.TryParseDecimal(port, 65535, out var number)
+        Address.TryParse(host, out var address) && address.IsV6 == (family == "TCP6")
+            && Text.TryParseDecimal(port, 65535, out var number)
             ? new Endpoint(address.Unmapped, number)
             : throw new FormatException($"the PROXY line has a bad address or port: {Text.Quote($"{host} {port}")}");
 
@@ -83,10 +87,12 @@ internal static class ProxyHeader
         var body = header[FixedPartV2..];
         if (body.Length < (2 * size) + 4)
             throw new FormatException("the PROXY header is too short for its addresses");
-        return new Origin(
-            new Endpoint(Address.FromBytes(body[..size]).Unmapped, BinaryPrimitives.ReadUInt16BigEndian(body[(2 * size)..])),
-            new Endpoint(Address.FromBytes(body.Slice(size, size)).Unmapped, BinaryPrimitives.ReadUInt16BigEndian(body[((2 * size) + 2)..])));
+        var ports = body[(2 * size)..];
+        return new Origin(ReadEndpoint(body[..size], ports), ReadEndpoint(body.Slice(size, size), ports[2..]));
     }
+
+    private static Endpoint ReadEndpoint(ReadOnlySpan<byte> address, ReadOnlySpan<byte> port) =>
+        new(Address.FromBytes(address).Unmapped, BinaryPrimitives.ReadUInt16BigEndian(port));
 
     private static bool Begins(ReadOnlySpan<byte> start, ReadOnlySpan<byte> signature) =>
         start.CommonPrefixLength(signature) == Math.Min(start.Length, signature.Length);

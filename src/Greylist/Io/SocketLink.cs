@@ -17,7 +17,10 @@ internal sealed class SocketLink : Link
         Quietly(() => socket.NoDelay = true);
     }
 
-    public override Endpoint Local => IsClosed ? default : Endpoint.From((IPEndPoint)socket.LocalEndPoint!);
+    public override Endpoint Local => IsClosed
+        ? default
+        : OriginalDestination.Of(socket.SafeHandle.DangerousGetHandle(), Remote)
+            ?? Endpoint.From((IPEndPoint)socket.LocalEndPoint!);
 
     /// <summary>Takes over another link's connection, to secure it.</summary>
     public static SocketLink From(EventLoop loop, Link link) => new(loop, link.Detach(), link.Remote);
@@ -37,7 +40,8 @@ internal sealed class SocketLink : Link
     }
 
     /// <summary>
-    /// Runs a handshake off the loop's thread, within the link's deadline, and from then on speaks through the stream that it returns.
+    /// Runs a handshake off the loop's thread, within the link's deadline, and from then on speaks through the stream that it
+    /// returns.
     /// False if that is null.
     /// </summary>
     public async Task<bool> SecureAsync(Func<Stream, CancellationToken, Task<Stream?>> handshake)

@@ -7,7 +7,9 @@ using Greylist.Tls;
 
 namespace Greylist.Relay;
 
-/// <summary>An SMTP connection to a backend, one command and one reply at a time. Every failure is a <see cref="BackendException"/>.</summary>
+/// <summary>
+/// An SMTP connection to a backend, one command and one reply at a time. Every failure is a <see cref="BackendException"/>.
+/// </summary>
 internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server, SessionEvents? events) : IDisposable
 {
     private const int LongestReply = 32_768;
@@ -52,7 +54,7 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
         }
         catch (Exception error) when (error is IOException or SocketException or TimeoutException)
         {
-            throw new BackendException($"cannot connect: {error.Message}");
+            throw new UnreachableBackendException($"cannot connect: {error.Message}");
         }
     }
 
@@ -101,7 +103,8 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
         TlsSession? session = null;
         try
         {
-            if (!await secured.SecureAsync(async (plain, cancel) => (session = await tls.ConnectAsync(plain, server.Host, cancel)).Stream))
+            if (!await secured.SecureAsync(
+                async (plain, cancel) => (session = await tls.ConnectAsync(plain, server.Host, cancel)).Stream))
                 throw Lost(limit);
         }
         catch (IOException error)
@@ -151,5 +154,7 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
     }
 
     private BackendException Lost(TimeSpan limit) =>
-        new(Link.Interruption == Interruption.Timeout ? $"it did not answer within {Duration.Format(limit)}" : "it closed the connection");
+        new(Link.Interruption == Interruption.Timeout
+            ? $"it did not answer within {Duration.Format(limit)}"
+            : "it closed the connection");
 }

@@ -12,13 +12,14 @@ internal enum BackendIdentity
 /// <summary>A mail server's name or address, and its port.</summary>
 internal sealed record HostAndPort(string Host, int Port)
 {
-    public static HostAndPort Parse(string text) => Parse(text, defaultPort: null);
+    public static HostAndPort Parse(string text) => TryParse(text, defaultPort: null)
+        ?? throw new FormatException($"{Text.Quote(text)} is not HOST:PORT, such as 127.0.0.1:2525 or [::1]:2525");
 
-    public static HostAndPort Parse(string text, int? defaultPort) =>
+    public static HostAndPort? TryParse(string text, int? defaultPort) =>
         Endpoint.TrySplit(text, defaultPort, out var host, out var port) && port > 0
             && (Address.TryParse(host, out _) || DomainName.TryParse(host, out _))
             ? new HostAndPort(host, port)
-            : throw new FormatException($"{Text.Quote(text)} is not HOST:PORT, such as 127.0.0.1:2525 or [::1]:2525");
+            : null;
 
     public override string ToString() => Host.Contains(':') ? $"[{Host}]:{Port}" : $"{Host}:{Port}";
 }
@@ -51,6 +52,9 @@ internal sealed record BackendOptions
 
 /// <summary>A backend cannot be used. The message says why, and which setting to change.</summary>
 internal class BackendException(string message) : Exception(message);
+
+/// <summary>No connection could be made.</summary>
+internal sealed class UnreachableBackendException(string message) : BackendException(message);
 
 /// <summary>A backend would let our clients send mail anywhere.</summary>
 internal sealed class OpenRelayException(string message) : BackendException(message);

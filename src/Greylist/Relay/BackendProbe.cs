@@ -20,7 +20,8 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
             if (tryRelaying && await RelaysAsync(backend, caller))
             {
                 var (seen, cure) = options.Identity == BackendIdentity.None
-                    ? ("from our own address, as which all clients would appear", "set backend-identity to proxy-v2, or take our address out of")
+                    ? ("from our own address, as which all clients would appear",
+                        "set backend-identity to proxy-v2, or take our address out of")
                     : ($"from {client}", "take that address out of");
                 throw new OpenRelayException(
                     $"it accepts mail for {options.ForeignRecipient} {seen}: an open relay; {cure} the mail server's "
@@ -54,6 +55,7 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                 return reply.IsPositive;
             refusal = reply;
         }
-        throw new BackendException($"it answered the relay check's MAIL with {Text.Quote(refusal!.ToString())}; skip-relay-check overrides this");
+        throw new BackendException(
+            $"it answered the relay check's MAIL with {Text.Quote(refusal!.ToString())}; skip-relay-check overrides this");
     }
 }

@@ -27,7 +27,8 @@ internal sealed class Backends
     {
         (this.options, this.loop, this.dns, this.log) = (options, loop, dns, log);
         introducer = new Introducer(loop, options, tls);
-        All = [.. options.Servers.Select(server => new Backend(server, new BackendProbe(introducer, options), options, loop, log))];
+        All = [.. options.Servers.Select(
+            server => new Backend(server, new BackendProbe(introducer, options), options, loop, log))];
         Slots = new BackendSlots(options.MostConnections, options.MostPerClient);
         foreach (var backend in All)
         {
@@ -52,7 +53,9 @@ internal sealed class Backends
 
     public Extensions Offered { get; private set; } = Extensions.Assumed;
 
-    /// <summary>The first probes. A backend that is down may come up later; an open relay is an <see cref="InputException"/>.</summary>
+    /// <summary>
+    /// The first probes. A backend that is down may come up later; an open relay is an <see cref="InputException"/>.
+    /// </summary>
     public async Task StartAsync()
     {
         var probes = All.Select(backend => (backend.Server, Outcome: backend.ProbeAsync())).ToList();
@@ -69,12 +72,15 @@ internal sealed class Backends
         };
     }
 
-    /// <summary>A connection for a client that will speak for itself, and the greeting to pass to it. Null if no backend can be had.</summary>
+    /// <summary>
+    /// A connection for a client that will speak for itself, and the greeting to pass to it. Null if no backend can be had.
+    /// </summary>
     public Task<(BackendLink Link, Reply Greeting)?> OpenForRelayAsync(Caller caller, DnsBudget budget) =>
         FirstThatWorksAsync(caller, budget, async (backend, named) =>
         {
             var opened = await introducer.OpenAsync(backend.Server, named);
-            // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not expect.
+            // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not
+            // expect.
             if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ProbeAsync() is null))
                 return opened;
             opened.Backend.Dispose();
@@ -111,7 +117,8 @@ internal sealed class Backends
     {
         const string Unknown = "[TEMPUNAVAIL]";
         return await budget.SpendAsync(cancel =>
-            Task.Run(async () => await dns.ConfirmedNameAsync(client, cancel, onFailure: Unknown) ?? Caller.NoName, cancel)) ?? Unknown;
+            Task.Run(async () => await dns.ConfirmedNameAsync(client, cancel, onFailure: Unknown) ?? Caller.NoName, cancel))
+                ?? Unknown;
     }
 
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(

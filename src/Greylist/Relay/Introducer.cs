@@ -14,7 +14,8 @@ internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello =
     public const string NoName = "[UNAVAILABLE]";
 
     /// <summary>The client's own HELO, or its address where it gave none.</summary>
-    public Hello HelloOrAddress => Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
+    public Hello HelloOrAddress =>
+        Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
 }
 
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
@@ -29,7 +30,8 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     };
 
     /// <summary>A connection on which the backend knows the client, and the greeting that is meant for the client.</summary>
-    public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(HostAndPort server, Caller caller, SessionEvents? events = null)
+    public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(
+        HostAndPort server, Caller caller, SessionEvents? events = null)
     {
         var link = await BackendLink.ConnectAsync(loop, server);
         events?.Connected(new Origin(link.Local, link.Remote));
@@ -37,7 +39,8 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         try
         {
             var greeting = await AdvisingAsync(GreetingAsync(backend, caller.Origin));
-            return (backend, options.Identity == BackendIdentity.Xclient && greeting.IsPositive ? await XclientAsync(backend, caller) : greeting);
+            var needsXclient = options.Identity == BackendIdentity.Xclient && greeting.IsPositive;
+            return (backend, needsXclient ? await XclientAsync(backend, caller) : greeting);
         }
         catch (BackendException)
         {
@@ -46,11 +49,14 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         }
     }
 
-    /// <summary>Repeats the client's HELO, under TLS if the client used it, so that the backend's rules and headers see the truth.</summary>
+    /// <summary>
+    /// Repeats the client's HELO, under TLS if the client used it, so that the backend's rules and headers see the truth.
+    /// </summary>
     public async Task SayHelloAsync(BackendLink backend, Reply greeting, Caller caller)
     {
         if (!greeting.IsPositive)
-            throw new BackendException($"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}");
+            throw new BackendException(
+                $"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}");
         var hello = caller.HelloOrAddress;
         await AdvisingAsync(HelloAsync(backend, hello with { Extended = hello.Extended || caller.UsedTls }));
         RefuseImpersonation(backend, caller);
@@ -80,7 +86,9 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
 
     /// <summary>RFC 3461 section 4.</summary>
     private static string Xtext(string received) => string.Concat(Encoding.Latin1.GetBytes(received).Select(octet =>
-        octet is > 32 and < 127 and not ((byte)'+' or (byte)'=') ? ((char)octet).ToString() : "+" + octet.ToString("X2", CultureInfo.InvariantCulture)));
+        octet is > 32 and < 127 and not ((byte)'+' or (byte)'=')
+            ? ((char)octet).ToString()
+            : "+" + octet.ToString("X2", CultureInfo.InvariantCulture)));
 
     private static string XclientAddress(Address address) => address.IsV6 ? $"IPV6:{address}" : address.ToString();
 
@@ -88,8 +96,10 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     {
         // In one write and at once: Postfix looks only once for the whole header.
         if (options.Identity is BackendIdentity.ProxyV1 or BackendIdentity.ProxyV2)
-            await backend.WriteAsync(options.Identity == BackendIdentity.ProxyV1 ? ProxyHeader.V1(origin) : ProxyHeader.V2(origin), options.Timeout);
-        return await backend.ReadReplyAsync(options.Timeout, (events, reply) => events.Greeted(reply.Lines[0].Split(' ', '-').ElementAtOrDefault(1) ?? ""));
+            await backend.WriteAsync(
+                options.Identity == BackendIdentity.ProxyV1 ? ProxyHeader.V1(origin) : ProxyHeader.V2(origin), options.Timeout);
+        return await backend.ReadReplyAsync(
+            options.Timeout, (events, reply) => events.Greeted(reply.Lines[0].Split(' ', '-').ElementAtOrDefault(1) ?? ""));
     }
 
     private async Task<Reply> HelloAsync(BackendLink backend, Hello hello)
@@ -109,7 +119,8 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         if (!offered.Contains("ADDR"))
             throw new BackendException("it does not offer us XCLIENT" + Advice);
 
-        // The address goes last, because it ends our right to use XCLIENT. The HELO name gets a line of its own to stay within 512 bytes.
+        // The address goes last, because it ends our right to use XCLIENT. The HELO name gets a line of its own to stay within
+        // 512 bytes.
         var (client, server) = caller.Origin;
         if (caller.Hello is { } hello && offered.Contains("HELO") && Xtext(hello.Argument) is { Length: <= 255 } helo)
             Expect(await backend.AskAsync($"XCLIENT HELO={helo}", options.Timeout), "XCLIENT", Advice);
@@ -137,7 +148,8 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         {
             throw new OpenRelayException(
                 $"it offers {verb} to the client {caller.Origin.Client.Address}, which could then claim any address; "
-                + $"narrow smtpd_authorized_{verb.ToLowerInvariant()}_hosts (Postfix), change backend-identity, or set skip-relay-check");
+                + $"narrow smtpd_authorized_{verb.ToLowerInvariant()}_hosts (Postfix), change backend-identity, "
+                + "or set skip-relay-check");
         }
     }
 

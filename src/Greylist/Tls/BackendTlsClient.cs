@@ -5,7 +5,9 @@ using Greylist.Logging;
 
 namespace Greylist.Tls;
 
-/// <summary>What a backend's certificate must satisfy. With neither a CA nor a pin, any will do; with both, both must hold.</summary>
+/// <summary>
+/// What a backend's certificate must satisfy. With neither a CA nor a pin, any will do; with both, both must hold.
+/// </summary>
 /// <param name="Name">The name expected under the CA, in place of the backend's host.</param>
 internal sealed record BackendTrust(string? AuthorityFile, string? Name, IReadOnlyList<Fingerprint> Pins);
 
@@ -58,7 +60,9 @@ internal sealed class BackendTlsClient : ITlsClient
             return null;
         if (PeerCertificates.Distrust(leaf, sent, trusted, DateTimeOffset.UtcNow) is { } fault)
             return $"its certificate is not vouched for by backend-ca ({trust.AuthorityFile}): {fault}";
-        return leaf.IsFor(name) ? null : $"its certificate, {Text.Quote(leaf.Subject)}, is not for {name}; set backend-name to a name in it";
+        return leaf.IsFor(name)
+            ? null
+            : $"its certificate, {Text.Quote(leaf.Subject)}, is not for {name}; set backend-name to a name in it";
     }
 
     private void Reload(string path)

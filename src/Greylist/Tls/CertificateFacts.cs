@@ -4,7 +4,8 @@ using System.Security.Cryptography.X509Certificates;
 namespace Greylist.Tls;
 
 /// <summary>What is told of a certificate. The names are a stranger's text.</summary>
-internal sealed record CertificateFacts(string Subject, string Issuer, DateTimeOffset NotBefore, DateTimeOffset NotAfter, Fingerprint Hash)
+internal sealed record CertificateFacts(
+    string Subject, string Issuer, DateTimeOffset NotBefore, DateTimeOffset NotAfter, Fingerprint Hash)
 {
     private const int LongestName = 512;
 
@@ -15,7 +16,8 @@ internal sealed record CertificateFacts(string Subject, string Issuer, DateTimeO
         certificate.NotAfter.ToUniversalTime(),
         Fingerprint.Of(certificate));
 
-    public static string Format(DateTimeOffset time) => time.UtcDateTime.ToString("yyyy-MM-ddTHH:mm:ssZ", CultureInfo.InvariantCulture);
+    public static string Format(DateTimeOffset time) =>
+        time.UtcDateTime.ToString("yyyy-MM-ddTHH:mm:ssZ", CultureInfo.InvariantCulture);
 
     public override string ToString() =>
         $"subject=\"{Text.Escape(Subject, "\"\\")}\" issuer=\"{Text.Escape(Issuer, "\"\\")}\" "

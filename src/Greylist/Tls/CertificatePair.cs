@@ -55,14 +55,18 @@ internal static class CertificatePair
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "<IntermediateCertificates>k__BackingField")]
     private static extern ref ReadOnlyCollection<X509Certificate2> SentIssuers(SslStreamCertificateContext context);
 
-    /// <summary>A handshake in memory. The library refuses a short key or a weak signature only when it comes to use them.</summary>
+    /// <summary>
+    /// A handshake in memory. The library refuses a short key or a weak signature only when it comes to use them.
+    /// </summary>
     private static async Task RehearseAsync(SslStreamCertificateContext context)
     {
         var (up, down) = (new Pipe(), new Pipe());
         using var server = new SslStream(new DuplexStream(up.Reader.AsStream(), down.Writer.AsStream()));
         using var client = new SslStream(new DuplexStream(down.Reader.AsStream(), up.Writer.AsStream()));
-        var connecting = client.AuthenticateAsClientAsync(PeerCertificates.ClientOptions("", (certificate, _) => certificate is not null));
-        var accepting = server.AuthenticateAsServerAsync(new SslServerAuthenticationOptions { ServerCertificateContext = context });
+        var connecting = client.AuthenticateAsClientAsync(
+            PeerCertificates.ClientOptions("", (certificate, _) => certificate is not null));
+        var accepting = server.AuthenticateAsServerAsync(
+            new SslServerAuthenticationOptions { ServerCertificateContext = context });
         await await Task.WhenAny(accepting, connecting);
         await Task.WhenAll(accepting, connecting);
     }

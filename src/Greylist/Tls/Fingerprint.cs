@@ -14,7 +14,9 @@ internal sealed record Fingerprint
 
     public static Fingerprint Of(X509Certificate certificate) => new(certificate.GetCertHashString(HashAlgorithmName.SHA256));
 
-    /// <summary>Also reads the hex alone, in either case and with colons, as <c>openssl x509 -fingerprint</c> prints it.</summary>
+    /// <summary>
+    /// Also reads the hex alone, in either case and with colons, as <c>openssl x509 -fingerprint</c> prints it.
+    /// </summary>
     public static Fingerprint Parse(string text)
     {
         var clean = text.Trim();

@@ -18,7 +18,8 @@ internal sealed record HandshakeFacts(string Version, string Cipher, int Bits, s
         var cipher = stream.NegotiatedCipherSuite.ToString();
         var protocol = stream.NegotiatedApplicationProtocol;
         return new HandshakeFacts(
-            VersionOf(stream.SslProtocol), cipher, BitsOf(cipher), wire.Offer?.ServerName, protocol.Protocol.IsEmpty ? null : $"{protocol}");
+            VersionOf(stream.SslProtocol), cipher, BitsOf(cipher), wire.Offer?.ServerName,
+            protocol.Protocol.IsEmpty ? null : $"{protocol}");
     }
 
     public override string ToString() =>

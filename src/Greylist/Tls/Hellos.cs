@@ -49,8 +49,10 @@ internal static class Hellos
             return new WireStep(StepKind.Message, "client_hello", "(malformed)");
 
         var detail = $"versions={List(versions, TlsNames.Version)} sni={TlsNames.Word(serverName)} "
-            + $"alpn={TlsNames.Word(string.Join(',', protocols))} groups={List(groups, TlsNames.Group)} ciphers={List(ciphers, Cipher)}";
-        return new WireStep(StepKind.Message, "client_hello", detail, new ClientOffer([.. versions.Take(MostListed)], serverName, protocols));
+            + $"alpn={TlsNames.Word(string.Join(',', protocols))} "
+            + $"groups={List(groups, TlsNames.Group)} ciphers={List(ciphers, Cipher)}";
+        return new WireStep(
+            StepKind.Message, "client_hello", detail, new ClientOffer([.. versions.Take(MostListed)], serverName, protocols));
     }
 
     public static WireStep OfServer(ReadOnlySpan<byte> body)
@@ -68,14 +70,17 @@ internal static class Hellos
             if (type == VersionsExtension)
                 version = data.Number(2);
         }
-        return new WireStep(StepKind.Message, name, hello.RanOut ? "(malformed)" : $"version={TlsNames.Version(version)} cipher={Cipher(cipher)}");
+        var detail = hello.RanOut ? "(malformed)" : $"version={TlsNames.Version(version)} cipher={Cipher(cipher)}";
+        return new WireStep(StepKind.Message, name, detail);
     }
 
     private static string Cipher(int code) =>
         code == 0xff ? "TLS_EMPTY_RENEGOTIATION_INFO_SCSV" : Enum.GetName((TlsCipherSuite)code) ?? $"0x{code:x4}";
 
     private static string List(List<int> codes, Func<int, string> name) =>
-        codes.Count == 0 ? "none" : string.Join(',', codes.Take(MostListed).Select(name)) + (codes.Count > MostListed ? ",..." : "");
+        codes.Count == 0
+            ? "none"
+            : string.Join(',', codes.Take(MostListed).Select(name)) + (codes.Count > MostListed ? ",..." : "");
 
     /// <summary>Past the end it reads nothing, and says so in <see cref="RanOut"/>.</summary>
     private ref struct Reader(ReadOnlySpan<byte> bytes)

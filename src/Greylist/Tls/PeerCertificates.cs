@@ -3,7 +3,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace Greylist.Tls;
 
-/// <summary>How a peer's certificate is looked at. By default the runtime would fetch whatever addresses a stranger wrote in it.</summary>
+/// <summary>
+/// How a peer's certificate is looked at. By default the runtime would fetch whatever addresses a stranger wrote in it.
+/// </summary>
 internal static class PeerCertificates
 {
     /// <summary>Fetches nothing, and trusts only these authorities.</summary>
@@ -20,7 +22,8 @@ internal static class PeerCertificates
     }
 
     /// <param name="accept">Given the server's certificate, and the others that came with it.</param>
-    public static SslClientAuthenticationOptions ClientOptions(string name, Func<X509Certificate2?, X509Certificate2[], bool> accept) => new()
+    public static SslClientAuthenticationOptions ClientOptions(
+        string name, Func<X509Certificate2?, X509Certificate2[], bool> accept) => new()
     {
         TargetHost = name,
         AllowRenegotiation = false,
@@ -32,9 +35,12 @@ internal static class PeerCertificates
             [.. chain?.ChainPolicy.ExtraStore.Where(other => !other.Equals(certificate)).Select(Copy) ?? []]),
     };
 
-    /// <summary>Why the chain does not lead to one of the authorities, or null if it does. Any of them may end it, not only a root.</summary>
+    /// <summary>
+    /// Why the chain does not lead to one of the authorities, or null if it does. Any of them may end it, not only a root.
+    /// </summary>
     /// <param name="authorities">Null for the system's.</param>
-    public static string? Distrust(X509Certificate2 leaf, X509Certificate2[] sent, X509Certificate2[]? authorities, DateTimeOffset now)
+    public static string? Distrust(
+        X509Certificate2 leaf, X509Certificate2[] sent, X509Certificate2[]? authorities, DateTimeOffset now)
     {
         using var chain = new X509Chain { ChainPolicy = Offline(authorities ?? []) };
         if (authorities is null)
@@ -44,9 +50,11 @@ internal static class PeerCertificates
         if (chain.Build(leaf))
             return null;
 
-        var anchored = chain.ChainElements.Any(link => authorities?.Any(each => each.RawData.SequenceEqual(link.Certificate.RawData)) == true);
+        var anchored = chain.ChainElements.Any(
+            link => authorities?.Any(each => each.RawData.SequenceEqual(link.Certificate.RawData)) == true);
         var faults = chain.ChainStatus
-            .Where(fault => !anchored || fault.Status is not (X509ChainStatusFlags.PartialChain or X509ChainStatusFlags.UntrustedRoot))
+            .Where(fault =>
+                !anchored || fault.Status is not (X509ChainStatusFlags.PartialChain or X509ChainStatusFlags.UntrustedRoot))
             .Select(fault => fault.StatusInformation.Trim())
             .ToList();
         return anchored && faults.Count == 0 ? null : string.Join(", ", faults);
@@ -79,5 +87,6 @@ internal static class PeerCertificates
     }
 
     /// <summary>The runtime disposes of its own once the callback has returned.</summary>
-    private static X509Certificate2 Copy(X509Certificate certificate) => X509CertificateLoader.LoadCertificate(certificate.GetRawCertData());
+    private static X509Certificate2 Copy(X509Certificate certificate) =>
+        X509CertificateLoader.LoadCertificate(certificate.GetRawCertData());
 }

@@ -15,7 +15,8 @@ internal static class PemFile
     /// <summary>In the file's order, and at least one.</summary>
     public static X509Certificate2Collection Certificates(string path)
     {
-        X509Certificate2Collection certificates = [.. Blocks(path).Where(block => block.Label == "CERTIFICATE").Select(Certificate)];
+        X509Certificate2Collection certificates =
+            [.. Blocks(path).Where(block => block.Label == "CERTIFICATE").Select(Certificate)];
         return certificates.Count > 0
             ? certificates
             : throw new InputException($"{path}: there is no certificate in it; expected PEM, with -----BEGIN CERTIFICATE-----");
@@ -25,7 +26,8 @@ internal static class PemFile
     public static string PrivateKey(string path) =>
         Blocks(path).FirstOrDefault(block => block.Label.EndsWith("PRIVATE KEY", StringComparison.Ordinal)) switch
         {
-            null => throw new InputException($"{path}: there is no private key in it; expected PEM, with -----BEGIN PRIVATE KEY-----"),
+            null => throw new InputException(
+                $"{path}: there is no private key in it; expected PEM, with -----BEGIN PRIVATE KEY-----"),
             var key when key.Label.StartsWith("ENCRYPTED", StringComparison.Ordinal) || key.Body.Contains("Proc-Type:") =>
                 throw key.Start.Error("the key has a passphrase; take it off with 'openssl pkey'"),
             var key => PemEncoding.WriteString(key.Label, key.Decode()),

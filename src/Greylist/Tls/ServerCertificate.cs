@@ -58,7 +58,9 @@ internal sealed class ServerCertificate : IDisposable
         CheckExpiry();
     }
 
-    /// <summary>An expired certificate is still served: most senders do not verify, and would otherwise lose encryption.</summary>
+    /// <summary>
+    /// An expired certificate is still served: most senders do not verify, and would otherwise lose encryption.
+    /// </summary>
     private void CheckExpiry()
     {
         if (Expired(Current) is { } fault)

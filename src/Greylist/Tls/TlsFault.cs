@@ -16,6 +16,7 @@ internal static class TlsFault
     {
         OperationCanceledException or ObjectDisposedException => "it did not finish in time",
         IOException { Message: var message } when message.Contains("EOF") => "it closed the connection",
-        var cause => Text.Escape((cause.Message.StartsWith("error:", StringComparison.Ordinal) ? cause.Message.Split(':')[^1] : cause.Message).Trim(' ', '.')),
+        { Message: var message } when message.StartsWith("error:", StringComparison.Ordinal) => message.Split(':')[^1],
+        var cause => Text.Escape(cause.Message.TrimEnd('.')),
     };
 }

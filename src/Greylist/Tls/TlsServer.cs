@@ -41,7 +41,8 @@ internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions 
         SslStream stream;
         try
         {
-            stream = await wire.SecureAsync(tls => tls.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
+            stream = await wire.SecureAsync(
+                tls => tls.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
         }
         catch (IOException error)
         {

@@ -12,7 +12,9 @@ internal interface ITlsServer
     /// <summary>How long a handshake may take.</summary>
     TimeSpan HandshakeLimit { get; }
 
-    /// <summary>Reserves one of the handshakes that may run at once, until the result is disposed of. Null if all are taken.</summary>
+    /// <summary>
+    /// Reserves one of the handshakes that may run at once, until the result is disposed of. Null if all are taken.
+    /// </summary>
     IDisposable? TryReserve();
 
     /// <summary>Logs the outcome, and returns null if the handshake failed or was cancelled.</summary>

@@ -19,7 +19,9 @@ internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStrea
     /// <summary>What the client offered, once its hello has passed.</summary>
     public ClientOffer? Offer { get; private set; }
 
-    /// <summary>A TLS stream over this one, after its handshake. A failure is an <see cref="IOException"/> that says where and why.</summary>
+    /// <summary>
+    /// A TLS stream over this one, after its handshake. A failure is an <see cref="IOException"/> that says where and why.
+    /// </summary>
     public async Task<SslStream> SecureAsync(Func<SslStream, Task> handshake)
     {
         var stream = new SslStream(this);

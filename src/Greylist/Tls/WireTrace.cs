@@ -16,7 +16,9 @@ internal sealed record WireStep(StepKind Kind, string Name, string Detail = "", 
     public override string ToString() => Detail.Length == 0 ? Name : $"{Name} {Detail}";
 }
 
-/// <summary>Reads what one side of a TLS connection sent, as far as that is not encrypted (RFC 8446 section 5, RFC 5246 section 6.2).</summary>
+/// <summary>
+/// Reads what one side of a TLS connection sent, as far as that is not encrypted (RFC 8446 section 5, RFC 5246 section 6.2).
+/// </summary>
 internal static class WireTrace
 {
     public const int MostSteps = 32;
@@ -29,7 +31,8 @@ internal static class WireTrace
     public static IReadOnlyList<WireStep> Parse(ReadOnlySpan<byte> bytes)
     {
         if (bytes is [>= 0x80, _, 1, var major, var minor, ..])
-            return [new WireStep(StepKind.Message, "client_hello", "in the format of SSLv2", new ClientOffer([(major << 8) | minor], null, []))];
+            return [new WireStep(
+                StepKind.Message, "client_hello", "in the format of SSLv2", new ClientOffer([(major << 8) | minor], null, []))];
 
         List<WireStep> steps = [];
         // A message may span records, and a record may hold several.
@@ -39,7 +42,8 @@ internal static class WireTrace
         {
             if (bytes is not [>= ChangeCipherSpec and <= Heartbeat, 3, ..])
             {
-                steps.Add(new WireStep(StepKind.NotTls, "bytes that are not TLS", Text.Quote(Encoding.Latin1.GetString(bytes[..RecordHeader]))));
+                steps.Add(new WireStep(
+                    StepKind.NotTls, "bytes that are not TLS", Text.Quote(Encoding.Latin1.GetString(bytes[..RecordHeader]))));
                 break;
             }
             var end = RecordHeader + BinaryPrimitives.ReadUInt16BigEndian(bytes[3..]);
@@ -54,7 +58,8 @@ internal static class WireTrace
                     break;
                 case Alert:
                     steps.Add(body is [var level, var description]
-                        ? new WireStep(StepKind.Alert, "alert", $"{TlsNames.Alert(description)} ({(level == 1 ? "warning" : "fatal")})")
+                        ? new WireStep(
+                            StepKind.Alert, "alert", $"{TlsNames.Alert(description)} ({(level == 1 ? "warning" : "fatal")})")
                         : new WireStep(StepKind.Alert, "alert", "(encrypted)"));
                     break;
                 case Handshake when !cipherChanged || (!helloRetried && (helloRetried = IsWholeHello(body))):
@@ -70,11 +75,14 @@ internal static class WireTrace
         return steps;
     }
 
-    /// <summary>When TLS 1.3 retries, the second hellos come in the clear after change_cipher_spec (RFC 8446 appendix D.4).</summary>
+    /// <summary>
+    /// When TLS 1.3 retries, the second hellos come in the clear after change_cipher_spec (RFC 8446 appendix D.4).
+    /// </summary>
     private static bool IsWholeHello(ReadOnlySpan<byte> record) =>
         record is [Hellos.Client or Hellos.Server, _, _, _, 3, 3, ..] && MessageLength(record) == record.Length;
 
-    private static int MessageLength(ReadOnlySpan<byte> start) => MessageHeader + (BinaryPrimitives.ReadInt32BigEndian(start) & 0xffffff);
+    private static int MessageLength(ReadOnlySpan<byte> start) =>
+        MessageHeader + (BinaryPrimitives.ReadInt32BigEndian(start) & 0xffffff);
 
     private static void TakeMessages(List<byte> messages, List<WireStep> steps)
     {

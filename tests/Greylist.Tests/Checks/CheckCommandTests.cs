@@ -20,7 +20,8 @@ public sealed class CheckCommandTests : IDisposable
     public async Task A_sound_setup_passes_beside_its_running_daemon_and_changes_nothing()
     {
         using var backend = new MockBackend();
-        string[] flags = ["--backend", backend.Endpoint, "--nospamd", scratch.Write("nospamd", "192.0.2.0/24"), "--resolver", $"{dns.Endpoint}"];
+        string[] flags = ["--backend", backend.Endpoint, "--nospamd", scratch.Write("nospamd", "192.0.2.0/24"), "--resolver",
+            $"{dns.Endpoint}"];
         await using var mx = await TestDaemon.Start(flags);
         await mx.Ripen("127.20.0.1");
         var logged = mx.Log.Count("127.");
@@ -28,7 +29,8 @@ public sealed class CheckCommandTests : IDisposable
         var run = (await mx.Command(["check", "--listen", $"127.0.0.1:{mx.Port}", .. flags])).Succeeded();
 
         Assert.Equal(
-            ["ok configuration", "ok listen", "ok store", "ok nospamd", "ok resolver", "warn certificate", "ok backend", "ok backend", "ok relay", "ok relay", "0 failures,"],
+            ["ok configuration", "ok listen", "ok store", "ok nospamd", "ok resolver", "warn certificate", "ok backend",
+                "ok backend", "ok relay", "ok relay", "0 failures,"],
             run.Lines.Select(line => string.Join(' ', line.Split(' ', StringSplitOptions.RemoveEmptyEntries)[..2])));
         Assert.Contains("holds 1 triplets and 0 entries", run.Output);
         Assert.DoesNotContain(backend.AllVisits.SelectMany(visit => visit.Commands), command => command == "DATA");
@@ -43,7 +45,8 @@ public sealed class CheckCommandTests : IDisposable
         dns.Fail();
 
         var findings = await Check(
-            1, "--listen", "192.0.2.77:25", "--db", scratch.Write("bad.db", garbage), "--nospamd", scratch.Write("allowed", "192.0.2.1\n192.0.2.0/33\n"),
+            1, "--listen", "192.0.2.77:25", "--db", scratch.Write("bad.db", garbage), "--nospamd",
+            scratch.Write("allowed", "192.0.2.1\n192.0.2.0/33\n"),
             "-C", scratch["no.pem"], "-K", scratch["no.key"], "--backend", down);
 
         Assert.Collection(
@@ -59,6 +62,7 @@ public sealed class CheckCommandTests : IDisposable
 
     [Theory]
     [InlineData("must be longer than passtime", "--passtime", "3d")]
+    [InlineData("no such file", "--sync-to", "127.0.0.1", "--sync-key", "/nonexistent/key")]
     [InlineData("go together", "-C", "mx.pem")]
     [InlineData("is where we listen ourselves", "--listen", "127.0.0.1:9", "--backend", "127.0.0.1:9")]
     public async Task Settings_that_contradict_each_other_fail(string cause, params string[] flags) =>
@@ -69,7 +73,20 @@ public sealed class CheckCommandTests : IDisposable
     {
         Assert.Contains($"ok store: {scratch["new/greylist.db"]} does not exist yet, and can be created", await Check(0));
         Assert.False(Path.Exists(scratch["new"]));
-        Assert.Contains(await Check(1, "--db", scratch.Write("file", "") + "/greylist.db"), finding => finding.Contains("cannot write in"));
+        Assert.Contains(
+            await Check(1, "--db", scratch.Write("file", "") + "/greylist.db"), finding => finding.Contains("cannot write in"));
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task A_shared_store_must_answer_and_its_password_is_not_shown()
+    {
+        using var redis = await RedisServer.Start();
+        var down = $"redis://:sesame@127.0.0.1:{Ports.Next()}";
+
+        Assert.Matches("ok store: redis://.* holds 0 triplets", string.Join('\n', await Check(0, "--store", redis.Url)));
+        var findings = string.Join('\n', await Check(1, "--store", down));
+        Assert.Matches("failure store: .*change store", findings);
+        Assert.DoesNotContain("sesame", findings);
     }
 
     [Fact]
@@ -105,20 +122,24 @@ public sealed class CheckCommandTests : IDisposable
     [FactNeeding(Needs.Root, "postfix")]
     public async Task A_Postfix_that_trusts_a_container_network_is_an_open_relay_only_from_its_gateway()
     {
+        var tls = BackendTlsTests.PostfixTls(TestCertificate.For(), scratch);
         using var postfix = await Postfix.Start(
-            [Postfix.ProxyProtocol, "mynetworks = 127.0.0.1/32 !172.18.0.1 172.16.0.0/12", .. BackendTlsTests.PostfixTls(TestCertificate.For(), scratch)]);
+            [Postfix.ProxyProtocol, "mynetworks = 127.0.0.1 !172.18.0.1 172.16.0.0/12", .. tls]);
         string[] backend = ["--backend", postfix.Endpoint];
 
         Assert.Matches(@"^failure relay: \S+ trusts [^:]*172.17.0.1: an open relay.*mynetworks", (await Check(1, backend))[^1]);
         Assert.StartsWith("ok relay", (await Check(0, [.. backend, "--gateway", "172.18.0.1"]))[^1]);
         Assert.StartsWith("warning relay", (await Check(0, [.. backend, "--gateway", "127.0.0.1", "--skip-relay-check"]))[^1]);
-        Assert.Matches("^failure relay: .*from 172.16.0.9: an open relay", (await Check(1, [.. backend, "--probe-address", "172.16.0.9"]))[^1]);
+        Assert.Matches(
+            "^failure relay: .*from 172.16.0.9: an open relay",
+            (await Check(1, [.. backend, "--probe-address", "172.16.0.9"]))[^1]);
 
         backend = [.. backend, "--gateway", "10.0.0.1"];
         Assert.Contains(await Check(0, backend), finding => finding.Contains("it offers STARTTLS but we have no certificate"));
         Assert.Contains(
             await Check(1, [.. backend, .. TestCertificate.For().Write(scratch), "--backend-pin", TestCertificate.Root.Hash]),
-            finding => finding.StartsWith("failure backend TLS", StringComparison.Ordinal) && finding.EndsWith("not in backend-pin", StringComparison.Ordinal));
+            finding => finding.StartsWith("failure backend TLS", StringComparison.Ordinal)
+                && finding.EndsWith("not in backend-pin", StringComparison.Ordinal));
         Assert.DoesNotContain("data=", postfix.Log);
     }
 
@@ -138,7 +159,8 @@ public sealed class CheckCommandTests : IDisposable
 
     private async Task<string[]> Check(int exitCode, params string[] flags)
     {
-        var run = await CommandRun.At(time, ["check", "--json", "--db", scratch["new/greylist.db"], "--resolver", $"{dns.Endpoint}", .. flags]);
+        var run = await CommandRun.At(
+            time, ["check", "--json", "--db", scratch["new/greylist.db"], "--resolver", $"{dns.Endpoint}", .. flags]);
         Assert.True(run.ExitCode == exitCode, run.ToString());
         var report = JsonNode.Parse(run.Output);
         Assert.Equal(exitCode == 0, (bool)report["ok"]);

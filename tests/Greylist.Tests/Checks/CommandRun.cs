@@ -8,6 +8,7 @@ internal static class CommandRun
     public static async Task<Outcome> At(TimeProvider time, params string[] arguments)
     {
         var (output, error) = (new StringWriter(), new StringWriter());
-        return new Outcome(await Cli.RunAsync(arguments, output, error, time).WaitAsync(Wait.Limit), output.ToString(), error.ToString());
+        return new Outcome(
+            await Cli.RunAsync(arguments, output, error, time).WaitAsync(Wait.Limit), output.ToString(), error.ToString());
     }
 }

@@ -20,7 +20,8 @@ public sealed class OcspTests : IDisposable
     private readonly int port = Ports.Next();
     private readonly TestCertificate own;
 
-    public OcspTests() => own = TestCertificate.For(extensions: new X509AuthorityInformationAccessExtension([Url], [Url + "issuer"]));
+    public OcspTests() =>
+        own = TestCertificate.For(extensions: new X509AuthorityInformationAccessExtension([Url], [Url + "issuer"]));
 
     private string Url => $"http://127.0.0.1:{port}/";
 
@@ -51,7 +52,8 @@ public sealed class OcspTests : IDisposable
     [InlineData(Good, "impostor's delegate", 0, "invalid", "not signed by the certificate's issuer")]
     [InlineData(Good, "customer", 0, "invalid", "not signed by the certificate's issuer")]
     [InlineData(Good, "lapsed delegate", 0, "invalid", "not signed by the certificate's issuer")]
-    public async Task A_saved_response_counts_only_if_it_is_current_and_rightly_signed(string state, string signer, int daysLater, string status, string fault)
+    public async Task A_saved_response_counts_only_if_it_is_current_and_rightly_signed(
+        string state, string signer, int daysLater, string status, string fault)
     {
         await using var mx = await TestDaemon.Start(own.Write(scratch));
         var saved = await Saved(state, Signer(signer));
@@ -75,9 +77,11 @@ public sealed class OcspTests : IDisposable
         Assert.Equal("the responder refused with tryLater", Verify([0x30, 3, 0x0a, 1, 3], own).Fault);
 
         foreach (var (place, octet, cut) in Gen.Select(Gen.Int[0, response.Length - 1], Gen.Byte, Gen.Bool).Cases(200))
-            Assert.Matches("^(invalid|revoked)$", Verify([.. response[..place], octet, .. cut ? [] : response[(place + 1)..]], own).Status);
+            Assert.Matches(
+                "^(invalid|revoked)$", Verify([.. response[..place], octet, .. cut ? [] : response[(place + 1)..]], own).Status);
 
-        static OcspAnswer Verify(byte[] bytes, TestCertificate leaf) => OcspAnswer.Verify(bytes, leaf.Certificate, Issuer.Certificate, DateTimeOffset.UtcNow);
+        static OcspAnswer Verify(byte[] bytes, TestCertificate leaf) =>
+            OcspAnswer.Verify(bytes, leaf.Certificate, Issuer.Certificate, DateTimeOffset.UtcNow);
     }
 
     [Fact]
@@ -87,7 +91,8 @@ public sealed class OcspTests : IDisposable
         {
             (own, $"{Url}: Connection refused"),
             (TestCertificate.For(), "the certificate names no OCSP responder"),
-            (TestCertificate.For(issuer: TestCertificate.Root), "the server did not send the certificate's issuer; give it with --ca"),
+            (TestCertificate.For(issuer: TestCertificate.Root), "the server did not send the certificate's issuer; "
+                + "give it with --ca"),
         })
         {
             await using var mx = await TestDaemon.Start(certificate.Write(scratch));
@@ -143,8 +148,10 @@ public sealed class OcspTests : IDisposable
 
     private string[] ResponderFlags(string state, TestCertificate signer) =>
     [
-        "ocsp", "-ndays", "1", "-CA", scratch.Write("issuer.pem", Issuer.Pem), "-rsigner", scratch.Write("signer.pem", signer.Pem + signer.KeyPem),
-        "-index", scratch.Write("index.txt", state is null ? "" : $"{state}\t{own.Certificate.SerialNumber}\tunknown\t/CN=mx.example.org\n"),
+        "ocsp", "-ndays", "1", "-CA", scratch.Write("issuer.pem", Issuer.Pem), "-rsigner",
+        scratch.Write("signer.pem", signer.Pem + signer.KeyPem),
+        "-index", scratch.Write(
+            "index.txt", state is null ? "" : $"{state}\t{own.Certificate.SerialNumber}\tunknown\t/CN=mx.example.org\n"),
     ];
 
     /// <summary>OpenSSL's own server would listen on every interface, so it is given each request as a file.</summary>
@@ -163,7 +170,8 @@ public sealed class OcspTests : IDisposable
                 else
                     request.Write(Convert.FromBase64String(Uri.UnescapeDataString(visit.Request.RawUrl[1..])));
                 await File.WriteAllBytesAsync(scratch["request.der"], request.ToArray());
-                await Child.Run("openssl", [.. flags, "-noverify", "-reqin", scratch["request.der"], "-respout", scratch["response.der"]]);
+                await Child.Run(
+                    "openssl", [.. flags, "-noverify", "-reqin", scratch["request.der"], "-respout", scratch["response.der"]]);
                 visit.Response.Close(await File.ReadAllBytesAsync(scratch["response.der"]), willBlock: true);
             }
         });
@@ -173,7 +181,8 @@ public sealed class OcspTests : IDisposable
     private async Task<string> Saved(string state, TestCertificate signer, string hash = "-sha1")
     {
         string[] about = [hash, "-issuer", scratch["issuer.pem"], "-cert", scratch.Write("leaf.pem", own.Pem)];
-        (await Child.Run("openssl", [.. ResponderFlags(state, signer), .. about, "-noverify", "-respout", scratch["saved.der"]])).Succeeded();
+        (await Child.Run("openssl", [.. ResponderFlags(state, signer), .. about, "-noverify", "-respout", scratch["saved.der"]]))
+            .Succeeded();
         return scratch["saved.der"];
     }
 }

@@ -72,7 +72,8 @@ public sealed class TlsCommandTests : IDisposable
     [InlineData("mx.example.org", true, 0, "trusted        yes")]
     [InlineData("a.b.example.org", true, 1, "a.b.example.org does not match")]
     [InlineData("mx.example.org", false, 1, "trusted        no")]
-    public async Task With_a_CA_the_exit_code_says_whether_chain_and_name_hold(string name, bool rightAuthority, int exitCode, string line)
+    public async Task With_a_CA_the_exit_code_says_whether_chain_and_name_hold(
+        string name, bool rightAuthority, int exitCode, string line)
     {
         await using var mx = await TestDaemon.Start(Own.Write(scratch));
         var authority = rightAuthority ? TestCertificate.Root : TestCertificate.Authority("Test Root");
@@ -105,7 +106,8 @@ public sealed class TlsCommandTests : IDisposable
             (hostile.Endpoint, @"it answered the connection with '554 \x1b[2Jgo away'"),
             ($"127.0.0.1:{Ports.Next()}", "cannot connect: Connection refused"),
         })
-            Assert.Equal(new Outcome(1, "", $"greylist: {server}: {cause}\n"), await Tls(server, "--timeout", server == silent.Endpoint ? "200ms" : "50s"));
+            Assert.Equal(new Outcome(1, "", $"greylist: {server}: {cause}\n"), await Tls(
+                server, "--timeout", server == silent.Endpoint ? "200ms" : "50s"));
         Assert.Equal(2, (await Tls("127.0.0.1:smtp")).ExitCode);
     }
 

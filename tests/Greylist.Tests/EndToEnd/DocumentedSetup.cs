@@ -23,12 +23,15 @@ internal sealed class DocumentedSetup : IDisposable
 
     public string Authority => scratch.Write("ca.pem", TestCertificate.Root.Pem);
 
-    /// <summary>The block under a heading whose first line, a comment, holds <paramref name="file"/>. Empty if there is none.</summary>
+    /// <summary>
+    /// The block under a heading whose first line, a comment, holds <paramref name="file"/>. Empty if there is none.
+    /// </summary>
     public string Lines(string heading, string file)
     {
         var section = Regex.Split(File.ReadAllText(Repository.File("docs/mail-servers.md")), "\n##+ ")
             .Single(text => text.StartsWith(heading + "\n", StringComparison.Ordinal));
-        return Regex.Match(section, $@"```\w*\n# [^\n]*{Regex.Escape(file)}[^\n]*\n(.*?)```", RegexOptions.Singleline).Groups[1].Value
+        return Regex.Match(section, $@"```\w*\n# [^\n]*{Regex.Escape(file)}[^\n]*\n(.*?)```", RegexOptions.Singleline)
+            .Groups[1].Value
             .Replace("2525", $"{BackendPort}")
             .Replace("/etc/letsencrypt/live/mx.example.org", scratch.Folder);
     }

@@ -33,7 +33,9 @@ public class MailServerTests
         await exim.RunExim(UnpackedServer.EximHeavy, setup.Lines("Exim", "Exim"));
 
         await DeliverBothWays(setup.Greylist("Exim"), async number =>
-            Assert.Matches($@"Received: from \[{Client}\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps", await exim.Message(number)));
+            Assert.Matches(
+                $@"Received: from \[{Client}\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps",
+                await exim.Message(number)));
     }
 
     [FactNeeding(Needs.Root, UnpackedServer.EximLight)]
@@ -41,13 +43,16 @@ public class MailServerTests
     {
         using var exim = new UnpackedServer();
         using var setup = await new DocumentedSetup { BackendPort = exim.Port }.WithKeyFor("Debian-exim");
-        var build = (await Child.Run(UnpackedServer.EximLight, "-C", "/dev/null", "-bV")).Lines.Single(line => line.StartsWith("Support for", StringComparison.Ordinal));
+        var build = (await Child.Run(UnpackedServer.EximLight, "-C", "/dev/null", "-bV")).Lines.Single(
+            line => line.StartsWith("Support for", StringComparison.Ordinal));
         Assert.DoesNotContain("PROXY", build);
         var tls = setup.Lines("Exim", "Exim").Split('\n').Where(line => line.StartsWith("tls_", StringComparison.Ordinal));
         await exim.RunExim(UnpackedServer.EximLight, setup.Lines("Exim without PROXY", "Exim") + string.Join('\n', tls));
 
         await DeliverBothWays(setup.Greylist("Exim without PROXY"), async number =>
-            Assert.Matches(@"Received: from \[127.0.0.1\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps", await exim.Message(number)));
+            Assert.Matches(
+                @"Received: from \[127.0.0.1\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps",
+                await exim.Message(number)));
     }
 
     [FactNeeding(Needs.Root, UnpackedServer.OpenSmtpd)]
@@ -70,12 +75,16 @@ public class MailServerTests
         await smtpd.RunOpenSmtpd(setup.Lines("OpenSMTPD", "smtpd.conf"));
 
         var check = await Child.Run(
-            DaemonProcess.Greylist, ["check", "--db", ":memory:", "--resolver", $"{dns.Endpoint}", .. setup.Greylist("OpenSMTPD")]);
+            DaemonProcess.Greylist,
+            ["check", "--db", ":memory:", "--resolver", $"{dns.Endpoint}", .. setup.Greylist("OpenSMTPD")]);
 
-        Assert.Matches(smtpd.Log.Contains("OpenSMTPD 6.8") ? "\nFAIL  backend TLS .*internal error" : "\nok    backend TLS", check.Output);
+        Assert.Matches(
+            smtpd.Log.Contains("OpenSMTPD 6.8") ? "\nFAIL  backend TLS .*internal error" : "\nok    backend TLS", check.Output);
     }
 
-    /// <summary>Deferred, handed over and then relayed, under TLS where it is offered; and nothing is relayed to a foreign domain.</summary>
+    /// <summary>
+    /// Deferred, handed over and then relayed, under TLS where it is offered; and nothing is relayed to a foreign domain.
+    /// </summary>
     private static async Task DeliverBothWays(string[] flags, Func<int, Task> assertDelivered)
     {
         using var dns = new TestDns("");

@@ -13,9 +13,11 @@ public class RealPeerTests
         using var backend = await setup.Postfix("Postfix");
         using var mx = await DaemonProcess.Start([.. setup.Greylist("Postfix"), "--passtime", "1s"]);
         using var origin = await Postfix.Start(
-            "myhostname = out.example.com", "virtual_mailbox_domains =", "default_transport = smtp", $"relayhost = [127.0.0.1]:{mx.Port}",
+            "myhostname = out.example.com", "virtual_mailbox_domains =", "default_transport = smtp",
+            $"relayhost = [127.0.0.1]:{mx.Port}",
             $"smtp_bind_address = {Client}", "queue_run_delay = 1s", "minimal_backoff_time = 1s", "maximal_backoff_time = 1s",
-            "smtp_tls_security_level = secure", $"smtp_tls_CAfile = {setup.Authority}", "smtp_tls_secure_cert_match = mx.example.org",
+            "smtp_tls_security_level = secure", $"smtp_tls_CAfile = {setup.Authority}",
+            "smtp_tls_secure_cert_match = mx.example.org",
             "smtp_tls_loglevel = 1");
 
         using var author = await (await Sender.Connect(origin.Port, "127.0.0.1")).Greeted();
@@ -24,7 +26,8 @@ public class RealPeerTests
         await origin.Logs("status=deferred (host 127.0.0.1[127.0.0.1] said: " + Sender.Greylisted);
         await origin.Logs("status=sent (250 2.0.0 Ok: queued as");
         Assert.Contains("Verified TLS connection established", origin.Log);
-        Assert.Matches($@"Received: from out.example.com \(unknown \[{Client}\]\)\s+\(using TLS", Encoding.ASCII.GetString(await backend.Message()));
+        var message = Encoding.ASCII.GetString(await backend.Message());
+        Assert.Matches($@"Received: from out.example.com \(unknown \[{Client}\]\)\s+\(using TLS", message);
         Assert.Single(backend.Delivered);
     }
 
@@ -38,11 +41,14 @@ public class RealPeerTests
         using var backend = new MockBackend();
         var port = Ports.Next();
         using var mx = await DaemonProcess.Start(
-            "--config", scratch.Write("greylist.toml", setup.Lines("Load balancers", "greylist.toml").Replace("192.0.2.10", "127.0.0.1")),
+            "--config",
+            scratch.Write("greylist.toml", setup.Lines("Load balancers", "greylist.toml").Replace("192.0.2.10", "127.0.0.1")),
             "--backend", backend.Endpoint, "--passtime", "0");
         var lines = setup.Lines("Load balancers", "haproxy.cfg")
-            .Replace("192.0.2.10:25", $"127.0.0.1:{port}").Replace("192.0.2.21:25", $"127.0.0.1:{mx.Port}").Replace("send-proxy-v2", version);
-        using var haproxy = new Child("haproxy", "-db", "-f", scratch.Write("haproxy.cfg", $"global\n  maxconn 20\n{lines}  option log-health-checks\n"));
+            .Replace("192.0.2.10:25", $"127.0.0.1:{port}").Replace("192.0.2.21:25", $"127.0.0.1:{mx.Port}")
+            .Replace("send-proxy-v2", version);
+        using var haproxy = new Child(
+            "haproxy", "-db", "-f", scratch.Write("haproxy.cfg", $"global\n  maxconn 20\n{lines}  option log-health-checks\n"));
         await haproxy.Logs("succeeded, reason: Layer7 check passed");
 
         foreach (var expected in (string[])["451", "250", "250"])

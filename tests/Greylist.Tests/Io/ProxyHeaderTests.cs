@@ -9,7 +9,8 @@ public class ProxyHeaderTests
     private const string Signature = "0d0a0d0a000d0a515549540a";
 
     private static readonly Gen<Origin> Origins = Gen.OneOf(4, 16).SelectMany(size =>
-        Gen.Select(Gen.Byte.Array[size], Gen.Int[0, 65535], (bytes, port) => new Endpoint(Address.FromBytes(bytes).Unmapped, port))
+        Gen.Select(
+            Gen.Byte.Array[size], Gen.Int[0, 65535], (bytes, port) => new Endpoint(Address.FromBytes(bytes).Unmapped, port))
             .Array[2].Select(ends => new Origin(ends[0], ends[1])));
 
     [Fact]
@@ -26,7 +27,8 @@ public class ProxyHeaderTests
     public void A_damaged_header_is_read_or_refused_and_never_crashes()
     {
         var (read, refused) = (0, 0);
-        foreach (var (origin, v1, edits) in Gen.Select(Origins, Gen.Bool, Gen.Select(Gen.Int[0, 200], Gen.Byte).Array[1, 3]).Cases(5000))
+        foreach (var (origin, v1, edits) in Gen.Select(Origins, Gen.Bool, Gen.Select(Gen.Int[0, 200], Gen.Byte).Array[1, 3])
+            .Cases(5000))
         {
             var header = v1 ? ProxyHeader.V1(origin) : ProxyHeader.V2(origin);
             foreach (var (place, octet) in edits)
@@ -48,7 +50,9 @@ public class ProxyHeaderTests
     [Theory]
     [InlineData("2111000c" + "c0000201" + "c6336402" + "9c40" + "0019", "192.0.2.1:40000")]
     [InlineData("21110010" + "c0000201" + "c6336402" + "9c40" + "0019" + "04000100", "192.0.2.1:40000")]
-    [InlineData("21210024" + "00000000000000000000ffffc0000201" + "00000000000000000000ffffc6336402" + "9c40" + "0019", "192.0.2.1:40000")]
+    [InlineData(
+        "21210024" + "00000000000000000000ffffc0000201" + "00000000000000000000ffffc6336402" + "9c40" + "0019",
+        "192.0.2.1:40000")]
     [InlineData("2011000c" + "c0000201" + "c6336402" + "9c40" + "0019", null)]
     [InlineData("21000000", null)]
     public void Version_2_skips_extensions_unmaps_and_knows_health_checks(string hex, string client)

@@ -41,7 +41,8 @@ public class IdentityTests
             for (var path = 0; path < 2; path++)
             {
                 Assert.StartsWith("250", await Attempt(client, from));
-                Assert.Contains($"Received: from a+b=c.example.com ({seen})", Encoding.ASCII.GetString(await postfix.Message(++delivered)));
+                Assert.Contains(
+                    $"Received: from a+b=c.example.com ({seen})", Encoding.ASCII.GetString(await postfix.Message(++delivered)));
             }
         }
         Assert.Equal(3, mx.Log.Count("relay rule=white"));
@@ -91,7 +92,8 @@ public class IdentityTests
     {
         using var postfix = await Postfix.Start("smtpd_authorized_xclient_hosts = static:all");
 
-        Assert.Contains("narrow smtpd_authorized_xclient_hosts", (await Assert.ThrowsAsync<InputException>(() => Start(postfix))).Message);
+        Assert.Contains(
+            "narrow smtpd_authorized_xclient_hosts", (await Assert.ThrowsAsync<InputException>(() => Start(postfix))).Message);
     }
 
     [TheoryNeeding(Needs.Root, "postfix")]
@@ -99,7 +101,8 @@ public class IdentityTests
     [InlineData("proxy-v1", "", "smtpd_upstream_proxy_protocol=haproxy")]
     [InlineData("xclient", "", "list our address in smtpd_authorized_xclient_hosts")]
     [InlineData("xclient", Postfix.ProxyProtocol, "set backend-identity to proxy-v2")]
-    public async Task A_disagreement_gives_clients_a_4xx_and_logs_the_setting_to_change(string identity, string setting, string advice)
+    public async Task A_disagreement_gives_clients_a_4xx_and_logs_the_setting_to_change(
+        string identity, string setting, string advice)
     {
         using var postfix = await Postfix.Start(setting, "smtpd_upstream_proxy_timeout = 1s");
         await using var mx = await Start(postfix, "--backend-identity", identity);
@@ -122,15 +125,17 @@ public class IdentityTests
 
         Assert.StartsWith("451", await mx.Attempt(Client));
 
-        await mx.Log.Shows("it answered XCLIENT with '550 5.7.0 not authorised'; list our address in smtpd_authorized_xclient_hosts");
-        Assert.DoesNotContain(backend.AllVisits.SelectMany(visit => visit.Commands), command => command.StartsWith("MAIL", StringComparison.Ordinal));
+        await mx.Log.Shows(
+            "it answered XCLIENT with '550 5.7.0 not authorised'; list our address in smtpd_authorized_xclient_hosts");
+        Assert.DoesNotContain("MAIL", string.Concat(backend.AllVisits.SelectMany(visit => visit.Commands)));
     }
 
     [FactNeeding(Needs.Root, "postfix")]
     public async Task An_open_relay_is_found_behind_a_demand_for_TLS()
     {
         using var scratch = new Scratch();
-        using var postfix = await Postfix.Start([.. BackendTlsTests.PostfixTls(TestCertificate.For(), scratch), "smtpd_tls_security_level = encrypt"]);
+        using var postfix = await Postfix.Start(
+            [.. BackendTlsTests.PostfixTls(TestCertificate.For(), scratch), "smtpd_tls_security_level = encrypt"]);
 
         var refusal = await Assert.ThrowsAsync<InputException>(() => Start(postfix, "--backend-identity", "none"));
 

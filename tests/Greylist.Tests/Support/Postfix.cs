@@ -1,6 +1,8 @@
 namespace Greylist.Tests.Support;
 
-/// <summary>A private instance of Debian's Postfix. It delivers mail for example.org to a folder, and never asks DNS or relays.</summary>
+/// <summary>
+/// A private instance of Debian's Postfix. It delivers mail for example.org to a folder, and never asks DNS or relays.
+/// </summary>
 internal sealed class Postfix : IDisposable
 {
     public const string ProxyProtocol = "smtpd_upstream_proxy_protocol = haproxy";
@@ -40,7 +42,8 @@ internal sealed class Postfix : IDisposable
         File.SetUnixFileMode(Directory.CreateDirectory(scratch["mail"]).FullName, (UnixFileMode)0b111_111_111);
         var lines = MainCf().Split('\n').Concat(settings).Reverse().DistinctBy(line => line.Split('=')[0].Trim()).Reverse();
         // Postfix waits for a configuration file that has only just been written.
-        foreach (var file in (string[])[scratch.Write("etc/main.cf", string.Join('\n', lines) + "\n"), scratch.Write("etc/master.cf", MasterCf())])
+        var mainCf = scratch.Write("etc/main.cf", string.Join('\n', lines) + "\n");
+        foreach (var file in (string[])[mainCf, scratch.Write("etc/master.cf", MasterCf())])
             File.SetLastWriteTimeUtc(file, DateTime.UtcNow.AddMinutes(-1));
         (await Child.Run("postfix", "-c", ConfigFolder, "post-install", "create-missing")).Succeeded();
 
@@ -50,7 +53,8 @@ internal sealed class Postfix : IDisposable
         return this;
     }
 
-    public Task Logs(string text) => Wait.Until(() => Log.Contains(text, StringComparison.Ordinal), () => $"No '{text}' in:\n{Log}\n{master.Log}");
+    public Task Logs(string text) =>
+        Wait.Until(() => Log.Contains(text, StringComparison.Ordinal), () => $"No '{text}' in:\n{Log}\n{master.Log}");
 
     /// <summary>Waits for the nth delivery, counted from 1, and returns its bytes.</summary>
     public async Task<byte[]> Message(int number = 1)

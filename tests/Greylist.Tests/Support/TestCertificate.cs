@@ -6,7 +6,8 @@ namespace Greylist.Tests.Support;
 /// <summary>A certificate with its key. Unless told otherwise it is valid on both the real clock and the tests' own.</summary>
 internal sealed record TestCertificate(X509Certificate2 Certificate, AsymmetricAlgorithm Key, TestCertificate Issuer)
 {
-    public static readonly DateTimeOffset Start = new(2020, 1, 1, 0, 0, 0, TimeSpan.Zero), End = new(2120, 1, 1, 0, 0, 0, TimeSpan.Zero);
+    public static readonly DateTimeOffset Start = new(2020, 1, 1, 0, 0, 0, TimeSpan.Zero);
+    public static readonly DateTimeOffset End = new(2120, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
     public static TestCertificate Root { get; } = Authority("Test Root");
 
@@ -34,7 +35,8 @@ internal sealed record TestCertificate(X509Certificate2 Certificate, AsymmetricA
         return Make(name, issuer ?? Intermediate, key, end ?? End, [names.Build(), .. extensions]);
     }
 
-    public static TestCertificate Make(string name, TestCertificate issuer, AsymmetricAlgorithm key, DateTimeOffset end, X509Extension[] extensions)
+    public static TestCertificate Make(
+        string name, TestCertificate issuer, AsymmetricAlgorithm key, DateTimeOffset end, X509Extension[] extensions)
     {
         key ??= ECDsa.Create(ECCurve.NamedCurves.nistP256);
         var subject = new X500DistinguishedNameBuilder();
@@ -46,7 +48,8 @@ internal sealed record TestCertificate(X509Certificate2 Certificate, AsymmetricA
             ? X509SignatureGenerator.CreateForRSA(rsa, RSASignaturePadding.Pkcs1)
             : X509SignatureGenerator.CreateForECDsa((ECDsa)(issuer?.Key ?? key));
         byte[] serial = [0x11, .. RandomNumberGenerator.GetBytes(8)];
-        return new TestCertificate(request.Create(issuer?.Certificate.SubjectName ?? request.SubjectName, signer, Start, end, serial), key, issuer);
+        return new TestCertificate(
+            request.Create(issuer?.Certificate.SubjectName ?? request.SubjectName, signer, Start, end, serial), key, issuer);
     }
 
     /// <summary>Writes NAME.pem and NAME.key, and returns the daemon's flags for them.</summary>

@@ -18,7 +18,8 @@ internal sealed class UnpackedServer : IDisposable
     private readonly Scratch scratch = new();
     private Child process;
 
-    public UnpackedServer() => File.SetUnixFileMode(Directory.CreateDirectory(scratch["open"]).FullName, (UnixFileMode)0b111_111_111);
+    public UnpackedServer() =>
+        File.SetUnixFileMode(Directory.CreateDirectory(scratch["open"]).FullName, (UnixFileMode)0b111_111_111);
 
     public int Port { get; } = Ports.Next();
 
@@ -60,7 +61,8 @@ internal sealed class UnpackedServer : IDisposable
         """));
 
     public Task RunOpenSmtpd(string lines) => Run(
-        $"mount -t tmpfs -o mode=755 none /var/spool; mount --bind {Folder}/opensmtpd/usr/libexec /usr/libexec; exec {OpenSmtpd} -d -f "
+        $"mount -t tmpfs -o mode=755 none /var/spool; mount --bind {Folder}/opensmtpd/usr/libexec /usr/libexec; "
+        + $"exec {OpenSmtpd} -d -f "
         + scratch.Write("smtpd.conf", $$"""
             {{lines}}
             table users { "@" = "nobody" }
@@ -87,7 +89,8 @@ internal sealed class UnpackedServer : IDisposable
     private async Task Run(string command)
     {
         var resolver = scratch.Write("resolv.conf", "nameserver 127.0.0.9\noptions timeout:1 attempts:1\n");
-        process = new Child("unshare", "--mount", "sh", "-ec", $"mount --bind {resolver} /etc/resolv.conf; mount -t tmpfs none /run; {command}");
+        process = new Child(
+            "unshare", "--mount", "sh", "-ec", $"mount --bind {resolver} /etc/resolv.conf; mount -t tmpfs none /run; {command}");
         await Wait.Until(() => process.HasExited || Listening.On(Port), () => Log);
         Assert.False(process.HasExited, Log);
     }

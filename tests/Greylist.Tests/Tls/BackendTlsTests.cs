@@ -1,4 +1,6 @@
+using System.Security.Cryptography.X509Certificates;
 using System.Text;
+using Greylist.Tls;
 using static Greylist.Tests.Tls.TlsSteps;
 
 namespace Greylist.Tests.Tls;
@@ -39,13 +41,31 @@ public sealed class BackendTlsTests : IDisposable
             (["--backend-ca", scratch.Write("own.pem", Backend.Pem), .. named], "250", "verified=yes"),
             (["--backend-pin", stranger.Hash], "451", $"its certificate is {Backend.Hash}, which is not in backend-pin"),
             (["--backend-ca", root, "--portable-io"], "451", "is not for 127.0.0.1; set backend-name"),
-            (["--backend-ca", scratch.Write("other.pem", stranger.Pem), .. named, "--backend-pin", Backend.Hash], "451", "not vouched for by backend-ca"),
+            (["--backend-ca", scratch.Write("other.pem", stranger.Pem), .. named, "--backend-pin", Backend.Hash], "451",
+                "not vouched for by backend-ca"),
         })
         {
             await using var mx = await Start(postfix.Endpoint, flags);
             Assert.Equal((flags, reply), (flags, (await mx.SecureAttempt())[..3]));
             await mx.Log.Shows(logged);
         }
+    }
+
+    [Theory]
+    [InlineData("Test Root")]
+    [InlineData("Test Intermediate")]
+    public void A_CA_vouches_for_no_forged_or_expired_certificate_and_for_none_that_a_customer_issued(string anchor)
+    {
+        X509Certificate2[] trusted = [(anchor == "Test Root" ? TestCertificate.Root : TestCertificate.Intermediate).Certificate];
+        X509Certificate2[] sent = [TestCertificate.Intermediate.Certificate, Backend.Certificate];
+
+        Assert.Null(Distrust(TestCertificate.For()));
+        Assert.NotNull(Distrust(TestCertificate.For(issuer: TestCertificate.Authority("Test Intermediate"))));
+        Assert.NotNull(Distrust(TestCertificate.For(end: TestCertificate.Start.AddDays(1))));
+        Assert.NotNull(Distrust(TestCertificate.For(issuer: Backend)));
+
+        string Distrust(TestCertificate leaf) =>
+            PeerCertificates.Distrust(leaf.Certificate, sent, trusted, DateTimeOffset.UtcNow);
     }
 
     [Fact]
@@ -64,7 +84,8 @@ public sealed class BackendTlsTests : IDisposable
     [InlineData("221 gone", "TLS failed after we sent client_hello")]
     public async Task A_backend_whose_STARTTLS_fails_gets_no_mail_in_the_clear(string answer, string logged)
     {
-        using var backend = new MockBackend { Extensions = ["STARTTLS"], Script = command => command == "STARTTLS" ? answer : null };
+        using var backend =
+            new MockBackend { Extensions = ["STARTTLS"], Script = command => command == "STARTTLS" ? answer : null };
         await using var mx = await Start(backend.Endpoint);
 
         Assert.StartsWith("451", await mx.SecureAttempt());
@@ -88,12 +109,14 @@ public sealed class BackendTlsTests : IDisposable
     }
 
     internal static string[] PostfixTls(TestCertificate certificate, Scratch scratch) =>
-        ["smtpd_tls_security_level = may", $"smtpd_tls_chain_files = {scratch.Write("backend.pem", certificate.KeyPem + certificate.ChainPem)}"];
+        ["smtpd_tls_security_level = may",
+            $"smtpd_tls_chain_files = {scratch.Write("backend.pem", certificate.KeyPem + certificate.ChainPem)}"];
 
     /// <summary>A daemon at which the client's next attempt passes.</summary>
     private async Task<TestDaemon> Start(string backend, params string[] flags)
     {
-        var mx = await TestDaemon.Start(["--backend", backend, "--passtime", "0", .. TestCertificate.For().Write(scratch), .. flags]);
+        var mx = await TestDaemon.Start(
+            ["--backend", backend, "--passtime", "0", .. TestCertificate.For().Write(scratch), .. flags]);
         Assert.Equal(Sender.Greylisted, await mx.Attempt(Client));
         return mx;
     }

@@ -42,11 +42,14 @@ public sealed class CertificateTests : IDisposable
         {
             scratch.Write("mx.key", own.Key is RSA rsa
                 ? rsa.ExportRSAPrivateKeyPem()
-                : "-----BEGIN EC PARAMETERS-----\nBgUrgQQAIg==\n-----END EC PARAMETERS-----\n" + ((ECDsa)own.Key).ExportECPrivateKeyPem());
+                : "-----BEGIN EC PARAMETERS-----\nBgUrgQQAIg==\n-----END EC PARAMETERS-----\n"
+                    + ((ECDsa)own.Key).ExportECPrivateKeyPem());
         }
         await using var mx = await TestDaemon.Start(flags);
 
-        var run = await mx.OpenSsl("-CAfile", scratch.Write("ca.pem", TestCertificate.Root.Pem), "-verify_return_error", "-verify_hostname", "mx.example.org");
+        var run = await mx.OpenSsl(
+            "-CAfile", scratch.Write("ca.pem", TestCertificate.Root.Pem), "-verify_return_error", "-verify_hostname",
+            "mx.example.org");
 
         Assert.Contains("Verification: OK", run.Succeeded().Output);
     }
@@ -54,14 +57,16 @@ public sealed class CertificateTests : IDisposable
     [FactNeeding("openssl")]
     public async Task The_chain_goes_out_as_the_file_has_it_with_its_root_and_cross_signatures()
     {
-        var crossSigned = TestCertificate.Authority("Test Root", TestCertificate.Authority("Older Root"), TestCertificate.Root.Key);
+        var crossSigned = TestCertificate.Authority(
+            "Test Root", TestCertificate.Authority("Older Root"), TestCertificate.Root.Key);
         var chain = Own.ChainPem + crossSigned.Pem + TestCertificate.Root.Pem;
         var both = scratch.Write("both.pem", Own.KeyPem + chain);
         await using var mx = await TestDaemon.Start("-C", both, "-K", both);
 
         var shown = (await mx.OpenSsl("-showcerts")).Succeeded().Output;
 
-        Assert.Equal(chain, string.Concat(Regex.Matches(shown, "-----BEGIN CERT.*?END CERTIFICATE-----\n", RegexOptions.Singleline)));
+        Assert.Equal(
+            chain, string.Concat(Regex.Matches(shown, "-----BEGIN CERT.*?END CERTIFICATE-----\n", RegexOptions.Singleline)));
     }
 
     [Fact]
@@ -136,7 +141,8 @@ public sealed class CertificateTests : IDisposable
             "damaged" => (Own.ChainPem.Insert(40, "?"), null),
             "empty" => ("", null),
             "no key" => (null, Own.Pem),
-            "passphrase" => (null, Own.Key.ExportEncryptedPkcs8PrivateKeyPem("secret", new(PbeEncryptionAlgorithm.Aes128Cbc, HashAlgorithmName.SHA256, 1))),
+            "passphrase" => (null, Own.Key.ExportEncryptedPkcs8PrivateKeyPem(
+                "secret", new(PbeEncryptionAlgorithm.Aes128Cbc, HashAlgorithmName.SHA256, 1))),
             _ => ((string)null, (string)null),
         };
         scratch.Write(chain is null ? "unused" : "mx.pem", chain);
@@ -157,7 +163,8 @@ public sealed class CertificateTests : IDisposable
     [Fact]
     public void PEM_as_Windows_saves_it_and_as_people_paste_it_reads_the_same()
     {
-        File.WriteAllText(scratch["pasted.pem"], "subject=CN = mx\r\n\r\n  " + Own.ChainPem.Replace("\n", " \r\n\t"), Encoding.Unicode);
+        File.WriteAllText(
+            scratch["pasted.pem"], "subject=CN = mx\r\n\r\n  " + Own.ChainPem.Replace("\n", " \r\n\t"), Encoding.Unicode);
 
         Assert.Equal([Own.Certificate, Own.Issuer.Certificate], PemFile.Certificates(scratch["pasted.pem"]));
     }
@@ -170,7 +177,8 @@ public sealed class CertificateTests : IDisposable
         {
             Assert.Equal((place, true), (place, Count(chain[..place] + "?" + chain[(place + 1)..]) is null or 2));
             // A cut between two blocks leaves a whole file, as does one that leaves only a rule of dashes.
-            Assert.Equal((place, true), (place, Count(chain[..place]) is null || chain[..place].TrimEnd('-', '\n') == Own.Pem.TrimEnd('-', '\n')));
+            if (chain[..place].TrimEnd('-', '\n') != Own.Pem.TrimEnd('-', '\n'))
+                Assert.Equal((place, null), (place, Count(chain[..place])));
         }
 
         int? Count(string text)
@@ -189,7 +197,9 @@ public sealed class CertificateTests : IDisposable
     [Fact]
     public void A_pin_may_be_written_as_openssl_prints_it()
     {
-        Assert.Equal(Own.Hash, Fingerprint.Parse(string.Join(':', Own.Hash[7..].ToUpperInvariant().Chunk(2).Select(pair => new string(pair)))).ToString());
+        var printed = string.Join(':', Own.Hash[7..].ToUpperInvariant().Chunk(2).Select(pair => new string(pair)));
+
+        Assert.Equal(Own.Hash, Fingerprint.Parse(printed).ToString());
         Assert.Throws<FormatException>(() => Fingerprint.Parse(Own.Hash[..^1]));
     }
 

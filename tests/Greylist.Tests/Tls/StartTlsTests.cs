@@ -168,5 +168,6 @@ public abstract class StartTlsTests(string[] loop) : IDisposable
         Assert.Contains("STARTTLS", await again.Ask("EHLO checker.example.com"));
     }
 
-    private Task<TestDaemon> Start(params string[] flags) => TestDaemon.Start(backend, [.. TestCertificate.For().Write(scratch), .. loop, .. flags]);
+    private Task<TestDaemon> Start(params string[] flags) =>
+        TestDaemon.Start(backend, [.. TestCertificate.For().Write(scratch), .. loop, .. flags]);
 }

@@ -18,7 +18,10 @@ public class WireTraceTests
     ]);
 
     private static readonly byte[] Flight =
-        [.. Record(22, [.. Hello, .. Message(16, [1, 2, 3])]), .. Record(21, [1, 112]), .. Record(20, [1]), .. Record(22, new byte[40])];
+    [
+        .. Record(22, [.. Hello, .. Message(16, [1, 2, 3])]), .. Record(21, [1, 112]),
+        .. Record(20, [1]), .. Record(22, new byte[40]),
+    ];
 
     [Fact]
     public void Each_step_is_named_and_a_strangers_text_stays_one_field() => Assert.Equal(
@@ -57,8 +60,10 @@ public class WireTraceTests
     public void A_flood_of_steps_or_ciphers_is_cut_short()
     {
         Assert.Equal(WireTrace.MostSteps, Steps(Record(22, new byte[16_000])).Length);
-        Assert.Equal(WireTrace.MostSteps, Steps([.. Enumerable.Repeat(Record(20, [1]), 1000).SelectMany(record => record)]).Length);
-        Assert.InRange(Steps(Record(22, Message(1, [3, 3, .. new byte[33], .. Vector(new byte[16_000]), 1, 0])))[0].Length, 100, 2000);
+        Assert.Equal(
+            WireTrace.MostSteps, Steps([.. Enumerable.Repeat(Record(20, [1]), 1000).SelectMany(record => record)]).Length);
+        Assert.InRange(
+            Steps(Record(22, Message(1, [3, 3, .. new byte[33], .. Vector(new byte[16_000]), 1, 0])))[0].Length, 100, 2000);
     }
 
     [Fact]
@@ -66,7 +71,8 @@ public class WireTraceTests
         Assert.Equal([0x0301], WireTrace.Parse([0x80, 0x2e, 1, 3, 1, 0]).Single().Offer.Versions);
 
     [Fact]
-    public void A_hello_that_ends_early_is_malformed() => Assert.Equal(["client_hello (malformed)"], Steps(Record(22, Message(1, [3, 3, 0]))));
+    public void A_hello_that_ends_early_is_malformed() =>
+        Assert.Equal(["client_hello (malformed)"], Steps(Record(22, Message(1, [3, 3, 0]))));
 
     private static string[] Steps(byte[] bytes) => [.. WireTrace.Parse(bytes).Select(step => step.ToString())];
 

@@ -9,7 +9,7 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Greylist.Commands.Wiring;
 
-/// <summary>Puts the daemon's parts together as <see cref="Daemon"/> would, and tries each. One that fails does not hide the rest.</summary>
+/// <summary>Tries each part that <see cref="Daemon"/> would start. One that fails does not hide the rest.</summary>
 internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IReadOnlyList<Address> gateways)
 {
     private readonly Config config = invocation.Config;
@@ -22,7 +22,10 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
         // The other checks would only repeat a fault in the settings.
         if (!CheckSettings())
             return findings;
-        await using var store = await CheckStoreAsync();
+        var (opened, finding) = await StoreCheck.RunAsync(invocation);
+        findings.Add(finding);
+        await using var store = opened
+            ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
         findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
         findings.AddRange(TlsParts.Files(config) is { } files
@@ -40,43 +43,21 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
             var endpoints = config.Endpoints();
             config.PolicyOptions();
             config.FrontOptions(fileLimit, new WarningCollector(Part, findings));
+            SyncWiring.ReadKey(config, new WarningCollector(Part, findings));
             TlsParts.Files(config);
-            if (config.Get(BackendSettings.Backend).FirstOrDefault(server => endpoints.Any(own => $"{own}" == $"{server}")) is { } circle)
+            var backends = config.Get(BackendSettings.Backend).Select(server => $"{server}");
+            if (backends.Intersect(endpoints.Select(own => $"{own}")).FirstOrDefault() is { } circle)
                 throw new UsageException($"backend {circle} is where we listen ourselves; give the mail server another port");
-            findings.Add(Finding.Ok(Part, config.File is null ? "the flags are valid; no file was read" : $"{config.File} is valid"));
+            findings.Add(
+                Finding.Ok(Part, config.File is null ? "the flags are valid; no file was read" : $"{config.File} is valid"));
             findings.AddRange(endpoints.Select(HostChecks.Listener));
             return true;
         }
-        catch (UsageException error)
+        catch (Exception error) when (error is UsageException or InputException)
         {
             findings.Add(Finding.Failure(Part, error.Message));
             return false;
         }
-    }
-
-    /// <summary>The store, or an empty one in its place.</summary>
-    private async Task<IStore> CheckStoreAsync()
-    {
-        const string Part = "store";
-        var (path, unused) = (config.DatabasePath(), config.Get(PolicySettings.BlocklistOnly));
-        IStore? store = null;
-        try
-        {
-            store = await invocation.OpenStoreAsync(onlyReading: true);
-            var (triplets, entries) = (await store.CountTripletsAsync(), (await store.ReadEntriesAsync()).Count(entry => !entry.Deleted));
-            findings.Add(
-                unused ? Finding.Ok(Part, "none is needed with blocklist-only")
-                : store.Fault is { } fault ? Finding.Failure(Part, $"{fault}; mend the store, or change the setting that names it")
-                : HostChecks.Unwritable(path) is { } obstacle
-                    ? Finding.Failure(Part, $"this user cannot write in {obstacle}; run as the daemon's user, or change db")
-                : Path.Exists(path) ? Finding.Ok(Part, $"{path} holds {triplets} triplets and {entries} entries")
-                : Finding.Ok(Part, $"{path} does not exist yet, and can be created"));
-        }
-        catch (Exception error) when (error is InputException or StoreException)
-        {
-            findings.Add(Finding.Failure(Part, $"{error.Message.TrimEnd('.')}; mend the store, or change db"));
-        }
-        return store ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
     }
 
     private void CheckLists(IStore store)
@@ -88,8 +69,11 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
         }
         catch (InputException error)
         {
-            var setting = ListSettings.Group.Settings.FirstOrDefault(each => PathsOf(each).Any(path => error.Message.StartsWith(path + ":", StringComparison.Ordinal)));
-            findings.Add(Finding.Failure(setting?.Key ?? "lists", $"{error.Message}; mend the file, or change {setting?.Key ?? "the setting that names it"}"));
+            var key = ListSettings.Group.Settings
+                .FirstOrDefault(
+                    setting => PathsOf(setting).Any(path => error.Message.StartsWith(path + ":", StringComparison.Ordinal)))
+                ?.Key;
+            findings.Add(Finding.Failure(key ?? "lists", $"{error.Message}; mend the file, or change {key ?? "what names it"}"));
         }
 
         IEnumerable<string> PathsOf(Setting setting) => setting switch
@@ -104,14 +88,16 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
     {
         if (!config.HasBackend())
         {
-            findings.Add(Finding.Warning("backend", "none is set, so only a firewall can route the clients that pass; otherwise set backend"));
+            findings.Add(Finding.Warning(
+                "backend", "none is set, so only a firewall can route the clients that pass; otherwise set backend"));
             return;
         }
         try
         {
-            var (options, tls) = (config.BackendOptions(fileLimit), TlsParts.NewClient(config, new FileWatcher(), NullLogger.Instance));
-            var eachBackend = await CommandLoop.RunAsync(time, loop => Task.WhenAll(
-                options.Servers.Select(new BackendCheck(loop, options, tls, TlsParts.Files(config) is not null, gateways).RunAsync)));
+            var (options, offersTls) = (config.BackendOptions(fileLimit), TlsParts.Files(config) is not null);
+            var tls = TlsParts.NewClient(config, new FileWatcher(), NullLogger.Instance);
+            var eachBackend = await CommandLoop.RunAsync(time, loop =>
+                Task.WhenAll(options.Servers.Select(new BackendCheck(loop, options, tls, offersTls, gateways).RunAsync)));
             findings.AddRange(eachBackend.SelectMany(each => each));
         }
         catch (InputException error)

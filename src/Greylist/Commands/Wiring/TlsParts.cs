@@ -46,7 +46,8 @@ internal sealed class TlsParts : IDisposable
 
     public static ITlsClient NewClient(Config config, FileWatcher watcher, ILogger log) => new BackendTlsClient(
         new BackendTrust(
-            config.Get(BackendSettings.Authorities), config.Get(BackendSettings.CertificateName), config.Get(BackendSettings.Pins)),
+            config.Get(BackendSettings.Authorities), config.Get(BackendSettings.CertificateName),
+            config.Get(BackendSettings.Pins)),
         config.Get(TlsSettings.Trace),
         watcher,
         log);
