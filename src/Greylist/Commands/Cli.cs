@@ -23,6 +23,7 @@ internal static class Cli
             new SuggestCommand(),
             new DbCommand(),
             new ExportCommand(),
+            new MigrateCommand(),
             new EventsCommand(),
             new ReplayCommand(),
             new ReportCommand(),

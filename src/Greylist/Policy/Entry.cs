@@ -34,7 +34,7 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
     public string Key => IsClient ? KeyOf(Address.Parse(Name)) : KeyOf(Kind, Name);
 
     /// <summary>The addresses that a white or trapped entry covers.</summary>
-    public Network Network => NetworkOf(Address.Parse(Name));
+    internal Network Network => NetworkOf(Address.Parse(Name));
 
     /// <summary>One host: an IPv4 address, or the /64 in which an IPv6 host picks its addresses.</summary>
     public static Network NetworkOf(Address client) => new(client, client.IsV6 ? 64 : 32);

@@ -36,8 +36,9 @@ internal readonly record struct Command(Verb Verb, string Line, string Argument)
     {
         Verb.Unknown => "(unrecognised line)",
         Verb.TooLong => "(over-long line)",
-        Verb.NotOffered or Verb.Noop or Verb.Help => Line.AsSpan(0, Line.Length - Argument.Length).Trim().ToString(),
-        _ => Readable(Line),
+        Verb.Mail or Verb.Rcpt when EnvelopePath.Parse(Argument, Verb == Verb.Mail ? "FROM" : "TO") is not null => Readable(Line),
+        Verb.Helo or Verb.Ehlo => Readable(Line),
+        _ => Line.AsSpan(0, Line.Length - Argument.Length).Trim().ToString(),
     };
 
     public static Command Parse(ReadOnlySpan<byte> bytes)

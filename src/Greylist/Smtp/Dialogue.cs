@@ -124,8 +124,8 @@ internal sealed class Dialogue
 
     private Step Begin(Command command)
     {
-        // Some servers start their next message without RSET when no recipient was taken.
-        if (Transaction is { Accepted: > 0 } or { Recipients: 0 })
+        // Some servers start their next message without RSET when the sender or every recipient was turned down.
+        if (Transaction is { Accepted: > 0 } or { Recipients: 0, AnyDeferred: false })
             return Answer(Replies.NestedMail);
         if (EnvelopePath.Parse(command.Argument, "FROM") is not { } sender)
             return Answer(Replies.BadSender);

@@ -78,7 +78,6 @@ public sealed class HandOverTests : IAsyncLifetime, IDisposable
         await sender.Expect("DATA", refusal[..1]);
         await sender.Expect("RSET", "250");
         await sender.Expect(Mail, refusal);
-        await sender.Expect("RSET", "250");
         Assert.StartsWith("250", await sender.Mail(from: "other@example.com"));
     }
 

@@ -50,6 +50,14 @@ public class ParsingTests
     public void A_line_that_a_backend_might_split_or_misread_is_no_command(string line) =>
         Assert.Equal(Verb.Unknown, Command.Parse(Encoding.Latin1.GetBytes(line)).Verb);
 
+    [Theory]
+    [InlineData("AUTH PLAIN c2VjcmV0", "AUTH")]
+    [InlineData("c2VjcmV0", "(unrecognised line)")]
+    [InlineData("Mail me the password", "Mail")]
+    [InlineData("mail from: <ann@example.com>", "mail from: <ann@example.com>")]
+    public void Credentials_and_stray_message_text_are_never_shown(string line, string shown) =>
+        Assert.Equal(shown, Command.Parse(Encoding.Latin1.GetBytes(line)).Shown);
+
     [Fact]
     public void Lines_come_out_the_same_however_the_bytes_were_split() => Assert.All(
         Gen.Select(Seeded.Soup("NOOP", "\r\n", "\n", "\r", " ", new string('x', 1023)), Gen.Int[1, 3000]).Cases(),
