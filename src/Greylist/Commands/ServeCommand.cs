@@ -20,6 +20,8 @@ internal sealed class ServeCommand() : Subcommand(
         var least = invocation.Config.Get(ProcessSettings.Debug) ? LogLevel.Debug : LogLevel.Information;
         var systemd = new SystemdNotifier();
         using var log = new DaemonLogger(Console.OpenStandardError(), invocation.Time, least, forJournal: LogsToJournal(systemd));
+        if (Environment.IsPrivilegedProcess && invocation.Config.Get(ProcessSettings.User) is null)
+            log.Info("running as root; give --user to drop that once the ports are bound");
         var daemon = new Daemon(invocation.Config, invocation.Time, log);
         daemon.Ready += () => systemd.Notify(ServiceState.Ready);
 

@@ -4,6 +4,9 @@ internal static class ProcessSettings
 {
     public static readonly SettingGroup Group = new("Process");
 
+    public static readonly Setting<string?> User = Group.Optional(
+        "user", "NAME", Values.NotEmpty, "When started as root, become this user once the ports are bound. Needs db.");
+
     public static readonly Setting<bool> Verbose = Group.Switch(
         "verbose", "Also log spamd's lines: connections, envelopes, and the start of tarpitted messages.", "-v");
 

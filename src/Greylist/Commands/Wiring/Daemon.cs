@@ -35,7 +35,11 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
         var fileLimit = FileLimit.Raise();
         var (endpoints, frontOptions) = (config.Endpoints(), config.FrontOptions(fileLimit, log));
         WarnWithoutBackend(config.PolicyOptions());
+        var drop = PrivilegeDrop.Plan(config, log);
         using var listeners = new Listeners(endpoints);
+        var vitals = new Vitals();
+        var rootOnlyTls = drop?.LoadRootOnlyTls(vitals, time);
+        drop?.Finish();
 
         await using var store = await config.OpenStoreAsync(StoreRole.Daemon, time, log);
         var policy = new PolicyParts(config, store, time, log);
@@ -43,10 +47,9 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
         using var chores = new Chores(policy, log);
         requestReload = chores.RequestReload;
 
-        var vitals = new Vitals();
         using var events = new EventParts(config, vitals, time, log);
         chores.Reloaded += events.Reopen;
-        using var tls = new TlsParts(config, policy.Watcher, vitals, time, log);
+        using var tls = rootOnlyTls ?? new TlsParts(config, policy.Watcher, vitals, time, log);
         var backends = new Backends(config.BackendOptions(fileLimit), loop, tls.Client, policy.Dns, log) { OffersTls = tls.Server is not null };
         await backends.StartAsync();
 

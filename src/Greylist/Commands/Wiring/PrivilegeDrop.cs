@@ -1,0 +1,67 @@
+using System.Runtime.CompilerServices;
+using Greylist.Configuration;
+using Greylist.Io;
+using Greylist.Lists;
+using Greylist.Logging;
+
+namespace Greylist.Commands.Wiring;
+
+/// <summary><c>--user</c>: what root must still do once the ports are bound, and then the change of user.</summary>
+internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
+{
+    private const UnixFileMode FolderMode =
+        UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute | UnixFileMode.GroupRead | UnixFileMode.GroupExecute;
+
+    /// <summary>Null if there is nothing to change, so that one configuration serves with a service manager and without.</summary>
+    public static PrivilegeDrop? Plan(Config config, ILogger log)
+    {
+        if (config.Get(ProcessSettings.User) is not { } name)
+            return null;
+        var account = Account.Find(name) ?? throw new UsageException($"user: there is no user {Text.Quote(name)}");
+        if (account.IsCurrent)
+            return null;
+        if (!Environment.IsPrivilegedProcess)
+            throw new UsageException($"user: only root can become {name}");
+        return config.Get(StoreSettings.Database) is null
+            ? throw new UsageException("user needs db too, since the default is in root's home; try --db /var/lib/greylist/greylist.db")
+            : new PrivilegeDrop(account, config, log);
+    }
+
+    /// <summary>Null unless the user may not read our certificate or key. Nothing then follows the files, as each look would fail.</summary>
+    public TlsParts? LoadRootOnlyTls(Vitals vitals, TimeProvider time)
+    {
+        if (TlsParts.Files(config) is not { } files || Array.Find([files.Key, files.Chain], path => !account.CanRead(path)) is not { } hidden)
+            return null;
+        var tls = new TlsParts(config, new FileWatcher(), vitals, time, log);
+        log.Warn($"{hidden}: user {account.Name} may not read it, so changed TLS files take effect only at a restart");
+        return tls;
+    }
+
+    public void Finish()
+    {
+        PrepareDatabase(Path.GetFullPath(config.DatabasePath()));
+        // The program may lie in root's home. The native one needs only SQLite from there, and the other loads code all the time.
+        SQLitePCL.Batteries_V2.Init();
+        if (RuntimeFeature.IsDynamicCodeSupported && !account.CanRead(AppContext.BaseDirectory))
+            throw new InputException($"{AppContext.BaseDirectory}: user {account.Name} may not read the program; install it elsewhere");
+        account.Become();
+        log.Info($"running as user {account.Name}");
+    }
+
+    /// <summary>
+    /// Only a folder that is made here changes hands. A database that cannot be written would let the daemon start, and then
+    /// greylist nobody.
+    /// </summary>
+    private void PrepareDatabase(string database)
+    {
+        var folder = Path.GetDirectoryName(database) ?? database;
+        if (!Directory.Exists(folder))
+        {
+            Directory.CreateDirectory(folder, FolderMode);
+            account.Own(folder);
+        }
+        string[] paths = [folder, database, database + "-wal", database + "-shm"];
+        if (Array.Find(paths, path => Path.Exists(path) && !account.CanChange(path)) is { } closed)
+            throw new InputException($"{closed}: user {account.Name} may not write there; change its owner, or choose another db");
+    }
+}
