@@ -15,7 +15,7 @@ internal sealed class SharedStore : IStore
     private readonly RedisKeeper? keeper;
     private readonly RedisStore? direct;
     private readonly ILogger? commandLog;
-    private int warned;
+    private string? commandFault;
 
     private SharedStore(LocalCopy local, RedisOptions options, RedisKeeper? keeper, RedisStore? direct, ILogger? commandLog) =>
         (this.local, this.options, this.keeper, this.direct, this.commandLog) = (local, options, keeper, direct, commandLog);
@@ -32,7 +32,7 @@ internal sealed class SharedStore : IStore
         remove => local.Store.Emptied -= value;
     }
 
-    public string? Fault => keeper?.Fault ?? direct?.Fault ?? local.Store.Fault;
+    public string? Fault => keeper?.Fault ?? commandFault ?? local.Store.Fault;
 
     private RedisStore? Redis => (keeper?.Redis ?? direct) is { Fault: null } working ? working : null;
 
@@ -166,7 +166,7 @@ internal sealed class SharedStore : IStore
 
     private void WarnCommand(StoreException error)
     {
-        if (Interlocked.Exchange(ref warned, 1) == 0)
-            commandLog?.Warn($"{error.Message}; using this host's copy, which its daemon merges when Redis is back");
+        if (commandLog is not null && Interlocked.CompareExchange(ref commandFault, error.Message, null) is null)
+            commandLog.Warn($"{error.Message}; using this host's copy, which its daemon merges when Redis is back");
     }
 }

@@ -1,3 +1,4 @@
+using Greylist.Commands;
 using Greylist.Tests.Storage;
 
 namespace Greylist.Tests.EndToEnd;
@@ -34,6 +35,36 @@ public sealed class SeveralHostsTests : StoreLab
         Assert.Equal(Sender.Greylisted, await one.Attempt("127.2.0.1"));
         Assert.StartsWith("250 ", await one.Attempt("127.2.0.1"));
         Assert.Equal(new Outcome(1, "", $"greylist: {redis.Url}: cannot connect\n"), await Run("db", "--store", redis.Url));
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task Commands_on_a_host_without_a_daemon_read_and_edit_the_shared_state()
+    {
+        var redis = Own(await RedisServer.Start());
+        using var backend = new MockBackend();
+        var config = Files.Write("greylist.toml", $"store = '{redis.Url}'\nstore-timeout = 20\nbackend = '{backend.Endpoint}'\n");
+        await using var daemon = await TestDaemon.Start("--config", config);
+        async Task<string> Command(params string[] arguments)
+        {
+            var output = new StringWriter();
+            var exitCode =
+                await Cli.RunAsync([.. arguments, "--config", config, "--db", Files["none.db"]], output, output, daemon.Time);
+            return new Outcome(exitCode, $"{output}", "").Succeeded().Output;
+        }
+        Task<string> Explain() => Command("explain", "127.1.0.1", Sender.From, Sender.To, "--resolver", Mx.DeadResolver);
+
+        await daemon.Ripen("127.1.0.1");
+        Assert.Contains("ripe", await Explain());
+        await Command("db", "-G", "-d", "127.1.0.1");
+        Assert.Contains("first-attempt", await Explain());
+        Assert.Equal(Sender.Greylisted, await daemon.Attempt("127.1.0.1"));
+
+        await Command("db", "-T", "-a", "lure@example.org");
+        await Command("pause", "--for", "1h");
+        await Wait.Until(async () => await daemon.Attempt("127.2.0.1") is ['2', ..]);
+        await daemon.Attempt("127.3.0.1", to: "lure@example.org");
+        Assert.Equal("127.3.0.1\n", await Command("export", "trapped"));
+        Assert.False(File.Exists(Files["none.db"]));
     }
 
     [FactNeeding(RedisServer.Program, "openssl")]
@@ -86,6 +117,8 @@ public sealed class SeveralHostsTests : StoreLab
         Assert.Equal($"greylist: {Files["password"]}:2: the file must hold the password alone, on one line\n",
             (await Dump("a\nb\n")).Error);
         Assert.Contains("password is missing or wrong", (await Run("db", "--store", redis.Url)).Error);
+        Assert.Contains(
+            "need a store that starts with rediss", (await Run("db", "--store", redis.Url, "--store-ca", "ca.pem")).Error);
     }
 
     [FactNeeding(RedisServer.Program)]
@@ -133,5 +166,5 @@ public sealed class SeveralHostsTests : StoreLab
 
     /// <summary>A command on a host that has no local copy.</summary>
     private Task<Outcome> Run(params string[] arguments) =>
-        Child.Run(DaemonProcess.Greylist, [.. arguments, "--db", Files["none.db"]]);
+        Child.Run(DaemonProcess.Greylist, [.. arguments, "--db", Files["none.db"], "--store-timeout", "20s"]);
 }

@@ -87,6 +87,7 @@ public abstract class StoreLab : IAsyncLifetime
     private RedisOptions Options(string url, TimeProvider skewed) => new()
     {
         Url = RedisUrl.Parse(url),
+        Password = RedisUrl.Parse(url).Password,
         Prefix = Prefix,
         Timeout = Timeout,
         GreyExpiry = GreyExpiry,

@@ -100,6 +100,7 @@ public sealed class SyncTests : IDisposable
         time.Advance(TimeSpan.FromMinutes(10));
         await Send([2]);
         await daemon.Log.Shows("it is malformed (4 dropped so far)");
+        Assert.Matches(@"sync_datagrams_dropped +4\b", (await daemon.Command("status")).Output);
     }
 
     [Fact]
@@ -112,6 +113,32 @@ public sealed class SyncTests : IDisposable
         await Tell(daemon);
         await using var store = Open(daemon);
         Assert.Equal(1, (await store.ReadTripletsAsync().SingleAsync(row => row.Client == Address.Parse("127.1.0.1"))).Attempts);
+    }
+
+    [Fact]
+    public async Task An_early_talkers_retry_is_kept_from_the_peers_and_so_is_an_IPv6_client()
+    {
+        var target = SyncPlace.Parse($"{peer.Client.LocalEndPoint}");
+        using var socket = new SyncSocket([target], SyncPlace.Parse("127.0.0.1"), port, default);
+        using var stop = new CancellationTokenSource();
+        var sender = new SyncSender(socket, Key, time, new MemoryLog());
+        void Judge(string client, Rule rule, int attempts, string helo = "mx.example.com")
+        {
+            var attempt = new Attempt(Address.Parse(client), helo, new Mailbox(Sender.From), new Mailbox(Sender.To));
+            var row = new TripletRow(default, attempt.Client, helo, time.Now(), time.Now()) { Attempts = attempts };
+            sender.Tell(attempt, new Verdict(Greylist.Policy.Outcome.Defer, rule) { Row = row });
+        }
+        Judge("192.0.2.1", Rule.EarlyTalker, attempts: 1);
+        Judge("192.0.2.1", Rule.EarlyTalker, attempts: 2);
+        Judge("2001:db8::1", Rule.FirstAttempt, attempts: 1);
+        Judge("192.0.2.2", Rule.FirstAttempt, attempts: 1, helo: new string('h', 2000));
+        Judge("192.0.2.3", Rule.FirstAttempt, attempts: 1, helo: "");
+
+        var running = sender.RunAsync(stop.Token);
+        Assert.Equal([Grey("192.0.2.1"), Grey("192.0.2.3") with { Helo = "[192.0.2.3]" }], [await Hear(), await Hear()]);
+        Assert.Equal(1, sender.Unsent);
+        await stop.CancelAsync();
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => running);
     }
 
     [Fact]

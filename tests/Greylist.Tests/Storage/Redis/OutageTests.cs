@@ -141,7 +141,7 @@ public sealed class OutageTests : StoreLab
         var (command, pause) = (await CommandOn("one", redis.Url), new Entry(EntryKind.Pause, "", Now, Now.AddHours(1)));
         await command.ApplyAsync(
             new Changes { Entries = [white.Deletion(Now), pause], Triplets = [imported], DeletedTriplets = [doomed.Triplet] });
-        Assert.Equal(1, Log.Count("using this host's copy"));
+        Assert.Equal((1, $"{redis.Url}: cannot connect"), (Log.Count("using this host's copy"), command.Fault));
         await Assert.ThrowsAsync<StoreException>(() => CommandOn("no daemon's", redis.Url));
 
         await Resume(one, two);

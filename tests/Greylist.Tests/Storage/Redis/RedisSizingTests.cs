@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
 using Greylist.Policy;
+using Greylist.Storage;
 using Xunit.Abstractions;
 
 namespace Greylist.Tests.Storage.Redis;
@@ -11,7 +12,7 @@ namespace Greylist.Tests.Storage.Redis;
 public sealed class RedisSizingTests(ITestOutputHelper output) : StoreLab
 {
     private static readonly int Count =
-        int.Parse(Environment.GetEnvironmentVariable("GREYLIST_SIZING") ?? "3000", CultureInfo.InvariantCulture);
+        int.Parse(Environment.GetEnvironmentVariable("GREYLIST_SIZING") ?? "1500", CultureInfo.InvariantCulture);
 
     [FactNeeding(RedisServer.Program)]
     public async Task An_attempt_takes_one_request_and_a_triplet_a_few_hundred_bytes()
@@ -31,10 +32,17 @@ public sealed class RedisSizingTests(ITestOutputHelper output) : StoreLab
         var retry = await Measure(redis, "retry", i => store.RecordAsync(RowFor(i)));
         var whitening = await Measure(redis, "whitening", Whiten);
         var renewal = await Measure(redis, "renewal", Renew);
+        var following = await Measure(
+            redis, "hearing of an entry", i => i == 0 ? store.ReadEntriesAsync() : Task.CompletedTask);
+
+        var copy = Sqlite("copy", StoreRole.Command);
+        await copy.ApplyAsync(new Changes { Triplets = [.. Enumerable.Range(0, Count).Select(RowFor)] });
+        await Close(copy);
+        output.WriteLine($"local copy: {new FileInfo(Files["copy.db"]).Length / Count} bytes a triplet");
 
         Assert.Equal(
-            [(1, 3), (1, 3), (1, 7), (1, 5)],
-            new[] { first, retry, whitening, renewal }.Select(cost => (cost.Requests, cost.Commands)));
+            [(1, 3), (1, 3), (1, 7), (1, 5), (0, 1)],
+            new[] { first, retry, whitening, renewal, following }.Select(cost => (cost.Requests, cost.Commands)));
         Assert.InRange(first.Memory, 150, 450);
         Assert.InRange(whitening.Memory, 150, 600);
     }

@@ -133,6 +133,21 @@ public sealed class RedisStoreTests : StoreLab
         await Wait.Until(async () => await Entries(bare) is [{ Deleted: true }]);
     }
 
+    [FactNeeding(RedisServer.Program)]
+    public async Task A_master_that_the_sentinels_have_replaced_is_left_although_it_still_answers()
+    {
+        var successor = Own(await RedisServer.Start());
+        var sentinel = Own(await RedisServer.Start($"sentinel monitor mx 127.0.0.1 {redis.Port} 1", "requirepass other"));
+        var url = $"redis+sentinel://:other@127.0.0.1:{sentinel.Port}/mx";
+        await (await Host("mx", url)).RecordAsync(Row());
+
+        await sentinel.Ask("-a", "other", "SENTINEL", "REMOVE", "mx");
+        await sentinel.Ask("-a", "other", "SENTINEL", "MONITOR", "mx", "127.0.0.1", $"{successor.Port}", "1");
+        await Log.Shows("the sentinels have chosen another master");
+        await Log.Shows("working again");
+        Assert.Equal([Row()], await Rows(await Bare(successor.Url)));
+    }
+
     private sealed class Skewed(TimeSpan skew) : TimeProvider
     {
         public override DateTimeOffset GetUtcNow() => base.GetUtcNow() + skew;
