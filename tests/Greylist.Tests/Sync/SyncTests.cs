@@ -100,7 +100,7 @@ public sealed class SyncTests : IDisposable
         time.Advance(TimeSpan.FromMinutes(10));
         await Send([2]);
         await daemon.Log.Shows("it is malformed (4 dropped so far)");
-        Assert.Matches(@"sync_datagrams_dropped +4\b", (await daemon.Command("status")).Output);
+        Assert.Matches(@"sync.datagrams.dropped +4\b", (await daemon.Command("status")).Output);
     }
 
     [Fact]
