@@ -24,7 +24,15 @@ public class RealPeerTests
         Assert.StartsWith("250", await author.Mail());
 
         await origin.Logs("status=deferred (host 127.0.0.1[127.0.0.1] said: " + Sender.Greylisted);
-        await origin.Logs("status=sent (250 2.0.0 Ok: queued as");
+        await Wait.Until(
+            async () =>
+            {
+                // A queue run that finds the message still locked puts it off for a minute.
+                if (origin.Log.Contains("still being delivered"))
+                    (await Child.Run("postqueue", "-c", origin.ConfigFolder, "-f")).Succeeded();
+                return origin.Log.Contains("status=sent (250 2.0.0 Ok: queued as");
+            },
+            () => origin.Log);
         Assert.Contains("Verified TLS connection established", origin.Log);
         var message = Encoding.ASCII.GetString(await backend.Message());
         Assert.Matches($@"Received: from out.example.com \(unknown \[{Client}\]\)\s+\(using TLS", message);

@@ -53,11 +53,10 @@ public abstract class FailoverTests(string[] loop)
 
         var attempt = mx.Attempt(Client);
         await Wait.Until(() => first.Visits.Count == 1);
-        await Task.Delay(100);
-        mx.Time.Advance(TimeSpan.FromSeconds(46));
+        mx.Time.Advance(TimeSpan.FromSeconds(44));
+        await mx.AdvanceUntil(mx.Log.Shows("it did not answer within 45s"), TimeSpan.FromSeconds(1));
 
         Assert.StartsWith("250", await attempt);
-        await mx.Log.Shows("it did not answer within 45s");
     }
 
     [Fact]

@@ -155,9 +155,14 @@ public abstract class StartTlsTests(string[] loop) : IDisposable
         using var checker = await mx.Connect(Client);
         await checker.ReadByte();
 
-        // The whole of the default stutter. The clock stands still from here on.
-        mx.Time.Advance(TimeSpan.FromSeconds(3.1));
-        Assert.Contains("ESMTP", await checker.Read());
+        // The clock stops at the greeting's end, or at nine seconds.
+        var greeting = checker.Read();
+        for (var step = 0; step < 3 && !greeting.IsCompleted; step++)
+        {
+            mx.Time.Advance(TimeSpan.FromSeconds(3));
+            await Task.WhenAny(greeting, Task.Delay(500));
+        }
+        Assert.Contains("ESMTP", await greeting);
         await checker.Expect("EHLO checker.example.com", "250");
         await checker.Secure();
         await checker.Expect("QUIT", "221");
