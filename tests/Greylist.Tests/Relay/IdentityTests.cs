@@ -5,7 +5,7 @@ using static Greylist.Tests.Tls.TlsSteps;
 namespace Greylist.Tests.Relay;
 
 /// <summary>What a real Postfix learns of the client, and what happens when it and we disagree about how.</summary>
-public class IdentityTests
+public sealed class IdentityTests : IDisposable
 {
     private const string TrustsXclient = "smtpd_authorized_xclient_hosts = 127.0.0.1";
     private const string ClientV6 = "2001:db8::25";
@@ -19,14 +19,17 @@ public class IdentityTests
         5.2.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.8.b.d.0.1.0.0.2.ip6.arpa. PTR out.example.com.
         """;
 
+    private readonly TestDns dns = new(Zone);
+
+    public void Dispose() => dns.Dispose();
+
     [TheoryNeeding(Needs.Root, "postfix")]
     [InlineData]
     [InlineData("--portable-io")]
     public async Task XCLIENT_gives_the_HELO_and_only_a_confirmed_name_when_handed_over_and_when_relayed(params string[] loop)
     {
-        using var dns = new TestDns(Zone);
         using var postfix = await Postfix.Start(TrustsXclient);
-        await using var mx = await Start(postfix, ["--resolver", $"{dns.Endpoint}", "--accept-proxy-from", "127.9.0.1", .. loop]);
+        await using var mx = await Start(postfix, ["--accept-proxy-from", "127.9.0.1", .. loop]);
         var delivered = 0;
 
         foreach (var (client, seen) in new[]
@@ -58,10 +61,9 @@ public class IdentityTests
     [FactNeeding(Needs.Root, "postfix")]
     public async Task A_DNS_outage_does_not_make_a_backend_reject_the_client_for_good()
     {
-        using var dns = new TestDns(Zone);
         using var postfix = await Postfix.Start(
             TrustsXclient, "smtpd_client_restrictions = reject_unknown_client_hostname", "unknown_client_reject_code = 550");
-        await using var mx = await Start(postfix, "--resolver", $"{dns.Endpoint}");
+        await using var mx = await Start(postfix);
         Assert.Equal(Sender.Greylisted, await mx.Attempt("127.20.0.2"));
         Assert.StartsWith("550", await mx.Attempt("127.20.0.2"));
         Assert.Equal(Sender.Greylisted, await mx.Attempt(Client, "cy@example.com"));
@@ -120,8 +122,8 @@ public class IdentityTests
     {
         using var backend = new MockBackend { ExpectsProxyHeader = false, Extensions = ["XCLIENT NAME ADDR"] };
         backend.Script = command => command.StartsWith("XCLIENT", StringComparison.Ordinal) ? "550 5.7.0 not authorised" : null;
-        await using var mx = await TestDaemon.Start(backend, "--backend-identity", "xclient");
-        Assert.Equal(Sender.Greylisted, await mx.Attempt(Client));
+        await using var mx = await TestDaemon.Start(backend, "--backend-identity", "xclient", "--resolver", $"{dns.Endpoint}");
+        await mx.Ripen(Client);
 
         Assert.StartsWith("451", await mx.Attempt(Client));
 
@@ -142,6 +144,9 @@ public class IdentityTests
         Assert.Contains("an open relay", refusal.Message);
     }
 
-    private static Task<TestDaemon> Start(Postfix postfix, params string[] flags) =>
-        TestDaemon.Start(["--backend", postfix.Endpoint, "--backend-identity", "xclient", "--passtime", "0", .. flags]);
+    private Task<TestDaemon> Start(Postfix postfix, params string[] flags) => TestDaemon.Start(
+    [
+        "--backend", postfix.Endpoint, "--backend-identity", "xclient", "--passtime", "0", "--resolver", $"{dns.Endpoint}",
+        .. flags,
+    ]);
 }

@@ -96,6 +96,7 @@ internal sealed class Postfix : IDisposable
 
     private string MasterCf() => $"""
         {Endpoint} inet n - n - - smtpd
+        pickup unix n - n 60 1 pickup
         cleanup unix n - n - 0 cleanup
         qmgr unix n - n 300 1 qmgr
         tlsmgr unix - - n 1000? 1 tlsmgr
