@@ -24,16 +24,16 @@ internal static class PeerCertificates
     /// <param name="accept">Given the server's certificate, and the others that came with it.</param>
     public static SslClientAuthenticationOptions ClientOptions(
         string name, Func<X509Certificate2?, X509Certificate2[], bool> accept) => new()
-    {
-        TargetHost = name,
-        AllowRenegotiation = false,
-        // A resumed handshake shows no chain.
-        AllowTlsResume = false,
-        CertificateChainPolicy = Offline(),
-        RemoteCertificateValidationCallback = (_, certificate, chain, _) => accept(
-            certificate is null ? null : Copy(certificate),
-            [.. chain?.ChainPolicy.ExtraStore.Where(other => !other.Equals(certificate)).Select(Copy) ?? []]),
-    };
+        {
+            TargetHost = name,
+            AllowRenegotiation = false,
+            // A resumed handshake shows no chain.
+            AllowTlsResume = false,
+            CertificateChainPolicy = Offline(),
+            RemoteCertificateValidationCallback = (_, certificate, chain, _) => accept(
+                certificate is null ? null : Copy(certificate),
+                [.. chain?.ChainPolicy.ExtraStore.Where(other => !other.Equals(certificate)).Select(Copy) ?? []]),
+        };
 
     /// <summary>
     /// Why the chain does not lead to one of the authorities, or null if it does. Any of them may end it, not only a root.
