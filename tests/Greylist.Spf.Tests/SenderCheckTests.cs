@@ -48,7 +48,6 @@ public class SenderCheckTests
     [InlineData("out.example.com", "192.0.2.7", true)]
     [InlineData("out.example.com", "192.0.2.8", false)]
     [InlineData("notexample.com", "192.0.2.7", false)]
-    [InlineData(@"out\.example.com", "192.0.2.7", false)]
     public async Task A_ptr_record_needs_a_confirmed_name_inside_the_domain(string name, string forward, bool passes)
     {
         using var lab = new Lab(

@@ -10,9 +10,7 @@ internal sealed record Answer
 
     public bool NameExists { get; init; } = true;
 
-    /// <summary>
-    /// The names of MX and PTR records, or each TXT record with its strings joined and a character for each byte.
-    /// </summary>
+    /// <summary>The names of MX and PTR records, or each TXT record with its strings joined.</summary>
     public IReadOnlyList<string> Texts { get; init; } = [];
 
     public IReadOnlyList<Address> Addresses { get; init; } = [];
