@@ -24,12 +24,15 @@ internal sealed class EventFiles
             command.Options.Insert(index, option);
     }
 
-    /// <summary>Sessions outside the period lose their <c>link-connect</c>, and readers follow only those that have one.</summary>
+    /// <summary>
+    /// Sessions outside the period lose their <c>link-connect</c>, and readers follow only those that have one.
+    /// </summary>
     public (EventLog Log, IEnumerable<ReportEvent> Events) Read(Invocation invocation)
     {
         var paths = invocation.CommandLine.GetRequiredValue(files);
         if (Array.Find(paths, path => path.StartsWith("--", StringComparison.Ordinal)) is { } flag)
-            throw new UsageException($"unknown flag {Text.Quote(flag)}. See 'greylist {invocation.CommandLine.CommandResult.Command.Name} --help'.");
+            throw new UsageException(
+                $"unknown flag {Text.Quote(flag)}. See 'greylist {invocation.CommandLine.CommandResult.Command.Name} --help'.");
         var (from, to) = (invocation.ReadTime(since), invocation.ReadTime(until));
         if (from >= to)
             throw new UsageException("--since must be before --until");

@@ -9,8 +9,18 @@ namespace Greylist.Commands;
 internal sealed class EventsCommand : Subcommand
 {
     private readonly EventFiles files;
-    private readonly Option<string[]> clients = new("--client") { HelpName = "NETWORK", Description = "Only this address or network. Repeatable." };
-    private readonly Option<bool> redact = new("--redact") { Description = "Hide recipients, verdicts and reply texts, which may give a spamtrap away." };
+
+    private readonly Option<string[]> clients = new("--client")
+    {
+        HelpName = "NETWORK",
+        Description = "Only this address or network. Repeatable.",
+    };
+
+    private readonly Option<bool> redact = new("--redact")
+    {
+        Description = "Hide recipients, verdicts and reply texts, which may give a spamtrap away.",
+    };
+
     private readonly Option<bool> json = JsonOutput.NewFlag();
 
     public EventsCommand()
@@ -24,8 +34,8 @@ internal sealed class EventsCommand : Subcommand
     {
         var line = invocation.CommandLine;
         var networks = Array.ConvertAll(line.GetValue(clients) ?? [], text => Flags.Read(clients, text.Trim(), Network.Parse));
-        var excerpts = Excerpt.From(
-            files.Read(invocation).Events, client => networks.Length == 0 || Array.Exists(networks, network => network.Contains(client)));
+        var chosen = AddressSet.Of(networks);
+        var excerpts = Excerpt.From(files.Read(invocation).Events, client => chosen.IsEmpty || chosen.Contains(client));
         if (line.GetValue(json))
             WriteJson(invocation.Output, excerpts, line.GetValue(redact));
         else
@@ -38,9 +48,9 @@ internal sealed class EventsCommand : Subcommand
         var count = 0;
         foreach (var excerpt in excerpts)
         {
-            var name = excerpt.ReverseName is null ? "" : $" ({excerpt.ReverseName})";
+            var who = excerpt.Client.Address + (excerpt.ReverseName is null ? "" : $" ({excerpt.ReverseName})");
             screen.Line(new Cell(
-                $"{Screen.Time(excerpt.Started)}  {excerpt.Client.Address}{name} port {excerpt.Client.Port} connected to {excerpt.Server}",
+                $"{Screen.Time(excerpt.Started)}  {who} port {excerpt.Client.Port} connected to {excerpt.Server}",
                 Tone.Strong));
             foreach (var line in excerpt.Lines(redacted))
                 Show(screen, line);
@@ -53,7 +63,9 @@ internal sealed class EventsCommand : Subcommand
             screen.Line();
             count++;
         }
-        screen.Line(count == 0 ? "No session matches." : $"{Screen.Count(count, "session")}. Times are UTC; C: is the client, S: the server.");
+        screen.Line(count == 0
+            ? "No session matches."
+            : $"{Screen.Count(count, "session")}. Times are UTC; C: is the client, S: the server.");
     }
 
     private static void Show(Screen screen, ExcerptLine line) => screen.Line(

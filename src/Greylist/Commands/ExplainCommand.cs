@@ -17,9 +17,25 @@ internal sealed partial class ExplainCommand : Subcommand
     private readonly Argument<string?> client = Optional("ip", "The client's address.");
     private readonly Argument<string?> sender = Optional("sender", "The envelope sender; '<>' for a bounce.");
     private readonly Argument<string?> recipient = Optional("recipient", "The envelope recipient.");
-    private readonly Option<string> bySender = new("--sender") { HelpName = "ADDRESS", Description = "Find attempts from this address or domain." };
-    private readonly Option<string> byRecipient = new("--recipient") { HelpName = "ADDRESS", Description = "Find attempts to this address or domain." };
-    private readonly Option<string> helo = new("--helo") { HelpName = "NAME", Description = "The client's HELO name, for a bounce's SPF check." };
+
+    private readonly Option<string> bySender = new("--sender")
+    {
+        HelpName = "ADDRESS",
+        Description = "Find attempts from this address or domain.",
+    };
+
+    private readonly Option<string> byRecipient = new("--recipient")
+    {
+        HelpName = "ADDRESS",
+        Description = "Find attempts to this address or domain.",
+    };
+
+    private readonly Option<string> helo = new("--helo")
+    {
+        HelpName = "NAME",
+        Description = "The client's HELO name, for a bounce's SPF check.",
+    };
+
     private readonly Option<bool> json = JsonOutput.NewFlag();
 
     public ExplainCommand()
@@ -35,7 +51,8 @@ internal sealed partial class ExplainCommand : Subcommand
     }
 
     /// <summary>With any of these on the command line the question is "what if?", which the daemon cannot answer.</summary>
-    private static IEnumerable<Setting> PolicyFlags => [BackendSettings.Backend, .. PolicySettings.Group.Settings, .. ListSettings.Group.Settings];
+    private static IEnumerable<Setting> PolicyFlags =>
+        [BackendSettings.Backend, .. PolicySettings.Group.Settings, .. ListSettings.Group.Settings];
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
@@ -50,7 +67,8 @@ internal sealed partial class ExplainCommand : Subcommand
         return 0;
     }
 
-    private static Argument<string?> Optional(string name, string help) => new(name) { Arity = ArgumentArity.ZeroOrOne, Description = help };
+    private static Argument<string?> Optional(string name, string help) =>
+        new(name) { Arity = ArgumentArity.ZeroOrOne, Description = help };
 
     private static async Task<Explanation> ExplainHereAsync(Invocation invocation, Query query)
     {

@@ -5,7 +5,9 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Greylist.Commands;
 
-/// <summary>The <c>--json</c> form of a command's facts. Keys are in snake case, times in ISO 8601, durations in seconds.</summary>
+/// <summary>
+/// The <c>--json</c> form of a command's facts. Keys are in snake case, times in ISO 8601, durations in seconds.
+/// </summary>
 internal static class JsonOutput
 {
     private static readonly JsonSerializerOptions Indented = new() { WriteIndented = true };

@@ -18,7 +18,12 @@ internal sealed class PauseCommand : Subcommand
         Description = "An address, or @example.org for a domain. Without it, everyone.",
     };
 
-    private readonly Option<string> length = new("--for") { HelpName = "DURATION", Description = "How long, up to 30d. [default: 10m]" };
+    private readonly Option<string> length = new("--for")
+    {
+        HelpName = "DURATION",
+        Description = "How long, up to 30d. [default: 10m]",
+    };
+
     private readonly Option<bool> end = new("--end") { Description = "End the recipient's pause or, without one, every pause." };
     private readonly Option<bool> list = new("--list") { Description = "Only show the pauses in force." };
     private readonly Option<bool> json = JsonOutput.NewFlag();
@@ -49,7 +54,8 @@ internal sealed class PauseCommand : Subcommand
         var (now, stored) = (invocation.Time.Now(), await ReadPausesAsync(store));
         Entry[] changes = duration is { } span
             ? [new Entry(EntryKind.Pause, name, now, now + span).After(stored.Find(pause => pause.Name == name))]
-            : [.. stored.Where(pause => ending && pause.IsLive(now) && (name is "" || pause.Name == name)).Select(pause => pause.Deletion(now))];
+            : [.. stored.Where(pause => ending && pause.IsLive(now) && (name is "" || pause.Name == name))
+                .Select(pause => pause.Deletion(now))];
         if (changes.Length > 0)
         {
             await store.ApplyAsync(new Changes { Entries = changes });
@@ -65,7 +71,7 @@ internal sealed class PauseCommand : Subcommand
     }
 
     private static async Task<List<Entry>> ReadPausesAsync(IStore store) =>
-        [.. (await store.ReadEntriesAsync()).Where(entry => entry.Kind == EntryKind.Pause).OrderBy(entry => entry.Name, StringComparer.Ordinal)];
+        [.. (await store.ReadEntriesAsync()).Where(entry => entry.Kind == EntryKind.Pause).OrderBy(entry => entry.Name)];
 
     private static async Task CheckBackendAsync(Invocation invocation)
     {
@@ -76,7 +82,8 @@ internal sealed class PauseCommand : Subcommand
             case { HasBackend: false }:
                 throw new InputException($"{Need}; let a client in with 'greylist db -a IP' instead");
             case null:
-                invocation.Log.Warn($"no daemon answers at {config.StatusSocketPath()}; the pause is stored for one that uses this store"
+                invocation.Log.Warn(
+                    $"no daemon answers at {config.StatusSocketPath()}; the pause is stored for one that uses this store"
                     + (config.HasBackend() ? "" : $". No backend is set here, and {Need}"));
                 break;
         }
@@ -91,7 +98,8 @@ internal sealed class PauseCommand : Subcommand
     {
         { Domain: not null } mailbox when Text.Escape(mailbox.Key, also: "* ") == mailbox.Key => mailbox.Key,
         var other when other.Key.Contains('.') && DomainName.TryParse(other.Key, out var domain) => $"@{domain}",
-        _ => throw new UsageException($"{Text.Quote(text)} is neither a recipient, such as bob@example.org, nor a domain, such as @example.org"),
+        _ => throw new UsageException(
+            $"{Text.Quote(text)} is neither a recipient, such as bob@example.org, nor a domain, such as @example.org"),
     };
 
     private void Show(Invocation invocation, IReadOnlyList<Pause> pauses)

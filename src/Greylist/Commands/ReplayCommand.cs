@@ -18,6 +18,7 @@ internal sealed class ReplayCommand : Subcommand
     private readonly Option<bool> noDns = new("--no-dns") { Description = "Ask no resolver, so that no client passes SPF." };
     private readonly Option<bool> all = new("--all") { Description = $"List every envelope, not only {MostRows} of each kind." };
     private readonly Option<bool> json = JsonOutput.NewFlag();
+
     private readonly Option<string> assumeRetry = new("--assume-retry")
     {
         HelpName = "DURATION",
@@ -30,15 +31,11 @@ internal sealed class ReplayCommand : Subcommand
             "Run recorded events through the policy under other settings. The live store is never opened.",
             "greylist replay /var/log/greylist/events --passtime 25m --greyexp 4h",
             [
-                .. PolicySettings.Group.Settings.Except([PolicySettings.Observe, PolicySettings.DeferPoint, PolicySettings.StoreFailure]),
+                .. PolicySettings.Group.Settings
+                    .Except([PolicySettings.Observe, PolicySettings.DeferPoint, PolicySettings.StoreFailure]),
                 .. ListSettings.Group.Settings,
                 StoreSettings.Database, StoreSettings.MaxTriplets, StoreSettings.MaxTripletsPerNetwork,
-            ])
-    {
-        files = new EventFiles(this, assumeRetry, noDns, all, json);
-        // Taken, so that one set of flags serves every command, but of no use here.
-        Options.Single(option => option.Name == "--db").Hidden = true;
-    }
+            ]) => files = new EventFiles(this, assumeRetry, noDns, all, json);
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
@@ -46,11 +43,13 @@ internal sealed class ReplayCommand : Subcommand
         TimeSpan? interval = line.GetValue(assumeRetry) is { } text ? Flags.Read(assumeRetry, text, ReadInterval) : null;
         var (log, events) = files.Read(invocation);
         var options = config.PolicyOptions() with { HasBackend = true, Observe = false };
-        var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log);
+        var fetched = SpamdConfWiring.Open(config, invocation.Time, invocation.Log);
+        var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
         var dns = line.GetValue(noDns) ? null : new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
-        var rehearsal = new Rehearsal(options, lists, store, dns is null ? null : new SenderCheck(dns, config.WidthGuard()), clock);
+        var spf = dns is null ? null : new SenderCheck(dns, config.WidthGuard());
+        var rehearsal = new Rehearsal(options, lists, store, spf, clock);
         var result = await new Replay(rehearsal, config.Get(PolicySettings.LowPriorityMx), interval).RunAsync(events);
         result = result with { Caveats = [.. result.Caveats, .. Caveats(dns?.Status, rehearsal.DnsTimedOut, log.BadLines)] };
 
@@ -62,12 +61,14 @@ internal sealed class ReplayCommand : Subcommand
     }
 
     private static TimeSpan ReadInterval(string text) =>
-        Duration.Parse(text) is { TotalMinutes: >= 1 } interval ? interval : throw new FormatException("the interval must be 1m or more");
+        Duration.Parse(text) is { TotalMinutes: >= 1 } interval
+            ? interval
+            : throw new FormatException("the interval must be 1m or more");
 
     private static IEnumerable<string> Caveats(ResolverStatus? dns, bool timedOut, long badLines)
     {
         if (dns is null)
-            yield return "SPF: no resolver was asked, so listed domains and retries from another host of a pool wait like any other.";
+            yield return "SPF: no resolver was asked, so listed domains and retries from a pool wait like any other.";
         else if (dns.Failures > 0 || timedOut)
             yield return "SPF: some look-ups failed, and those clients count as not passing.";
         else if (dns.Queries > 0)

@@ -13,7 +13,12 @@ internal sealed class ReportCommand : Subcommand
     private static readonly TimeSpan Longest = TimeSpan.FromDays(30);
     private static readonly TimeSpan Shortest = TimeSpan.FromHours(23);
 
-    private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Replace this file. Without it, standard output." };
+    private readonly Option<string> output = new("--output", "-o")
+    {
+        HelpName = "FILE",
+        Description = "Replace this file. Without it, standard output.",
+    };
+
     private readonly Option<string> since = Flags.NewTime("--since", "The start, instead of up to 30 days back");
     private readonly Option<string> until = Flags.NewTime("--until", "The end, instead of now");
     private readonly Option<bool> json = JsonOutput.NewFlag();

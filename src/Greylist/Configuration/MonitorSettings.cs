@@ -8,14 +8,18 @@ internal static class MonitorSettings
         "events", "FILE", Values.NotEmpty, "Append OpenSMTPD report lines to this file. SIGHUP reopens it.");
 
     public static readonly Setting<string?> ReportProc = Group.Optional(
-        "report-proc", "CMD", Values.NotEmpty, "A shell command that is kept running and fed the same lines, as a report filter.");
+        "report-proc", "CMD", Values.NotEmpty,
+        "A shell command that is kept running and fed the same lines, as a report filter.");
 
     public static readonly Setting<Endpoint?> Metrics = Group.Optional<Endpoint?>(
-        "metrics", "ADDR:PORT", text => Endpoint.Parse(text), "Serve Prometheus metrics at /metrics and a health check at /health.");
+        "metrics", "ADDR:PORT", text => Endpoint.Parse(text),
+        "Serve Prometheus metrics at /metrics and a health check at /health.");
 
     public static readonly Setting<string?> StatusSocket = Group.Optional(
-        "status-socket", "FILE", Values.NotEmpty, "Where the daemon answers commands. Without it, the database's name plus .sock.");
+        "status-socket", "FILE", Values.NotEmpty,
+        "Where the daemon answers commands. Without it, the database's name plus .sock.");
 
     public static readonly Setting<TimeSpan> History = Group.Value(
-        "history", "DURATION", Duration.Parse, "90d", "How long hourly counts are kept for the report, beside the database; 0 for none.");
+        "history", "DURATION", Duration.Parse, "90d",
+        "How long hourly counts are kept for the report, beside the database; 0 for none.");
 }

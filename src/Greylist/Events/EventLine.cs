@@ -3,7 +3,8 @@ using System.Globalization;
 namespace Greylist.Events;
 
 /// <summary>One report line, with its parameters in the order of protocol 0.7 whatever its own version.</summary>
-internal sealed record ReportEvent(DateTimeOffset Time, string Subsystem, string Name, ulong Session, IReadOnlyList<string> Fields);
+internal sealed record ReportEvent(
+    DateTimeOffset Time, string Subsystem, string Name, ulong Session, IReadOnlyList<string> Fields);
 
 /// <summary>A line that is neither an event nor a fault is one of the protocol's others, such as the handshake's.</summary>
 /// <param name="IsOtherVersion">The fault is a version that we cannot read, so the whole file should be refused.</param>
@@ -44,15 +45,15 @@ internal static class EventLine
     public static ParsedLine Parse(string line)
     {
         var parts = line.TrimStart().Split('|', 7);
-        if (parts is [""] or [['#', ..], ..] or ["config" or "register" or "filter" or "filter-result" or "filter-dataline", _, ..]
-            or ["report", _, _, "stats", ..])
+        if (parts is [""] or [['#', ..], ..] or ["report", _, _, "stats", ..]
+            or ["config" or "register" or "filter" or "filter-result" or "filter-dataline", _, ..])
         {
             return default;
         }
         if (parts is not ["report", var version, var stamp, var subsystem, var name, var id, .. var rest])
             return new(null, $"{Text.Quote(line)} is not a report line, such as report|0.7|TIME|smtp-in|EVENT|SESSION");
         if (version is not ("0.4" or "0.5" or "0.6" or "0.7"))
-            return new(null, $"the line is in protocol {Text.Quote(version)}; versions 0.4 to 0.7 can be read", IsVersion(version));
+            return new(null, $"the line is in protocol {Text.Quote(version)}; we read versions 0.4 to 0.7", IsVersion(version));
         if (ReadTime(stamp) is not { } time)
             return new(null, $"{Text.Quote(stamp)} is not a time in seconds since 1970");
         if (subsystem is not (SessionEvents.Incoming or SessionEvents.Outgoing))
@@ -97,7 +98,8 @@ internal static class EventLine
     };
 
     private static DateTimeOffset? ReadTime(string text) =>
-        decimal.TryParse(text, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out var seconds) && seconds < LatestSecond
+        decimal.TryParse(text, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out var seconds)
+            && seconds < LatestSecond
             ? DateTimeOffset.UnixEpoch.AddTicks((long)(seconds * TimeSpan.TicksPerSecond))
             : null;
 }

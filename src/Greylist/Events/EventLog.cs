@@ -2,7 +2,9 @@ using System.IO.Compression;
 
 namespace Greylist.Events;
 
-/// <summary>Streams the clients' events from files, merged by time, so that rotated files and several hosts' may come in any order.</summary>
+/// <summary>
+/// Streams the clients' events from files, merged by time, so that rotated files and several hosts' may come in any order.
+/// </summary>
 internal sealed class EventLog(Action<string> warn)
 {
     public const string StandardInput = "-";

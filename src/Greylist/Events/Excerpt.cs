@@ -52,7 +52,9 @@ internal sealed partial class Excerpt(ReportEvent connect, Endpoint client)
         .Where(line => line.Kind != "verdict")
         .Select(line => line with
         {
-            Text = line.Kind == "server" ? ReplyCode().Match(line.Text).Value : RecipientCommand().Replace(line.Text, "${verb} (hidden)"),
+            Text = line.Kind == "server"
+                ? ReplyCode().Match(line.Text).Value
+                : RecipientCommand().Replace(line.Text, "${verb} (hidden)"),
         });
 
     [GeneratedRegex(@"^\d{3}([ -]\d\.\d+\.\d+\b)?")]
@@ -79,7 +81,8 @@ internal sealed partial class Excerpt(ReportEvent connect, Endpoint client)
     private (string Kind, string Text)? Describe(string name, IReadOnlyList<string> fields) => name switch
     {
         "protocol-client" when awaitsCredentials => ("client", "(credentials)"),
-        "protocol-client" => ("client", fields[0].TrimStart().StartsWith("AUTH", StringComparison.OrdinalIgnoreCase) ? "AUTH" : fields[0]),
+        "protocol-client" =>
+            ("client", fields[0].TrimStart().StartsWith("AUTH", StringComparison.OrdinalIgnoreCase) ? "AUTH" : fields[0]),
         "protocol-server" => ("server", fields[0]),
         "filter-report" => ("verdict", fields[1] == "greylist" ? fields[2] : $"{fields[1]}: {fields[2]}"),
         "link-tls" => ("note", $"TLS began: {fields[0]}"),

@@ -96,6 +96,9 @@ internal sealed partial class Processor : IDisposable
     /// <summary>Ends its input, which tells a filter to exit, and kills it if it does not.</summary>
     public void Dispose()
     {
+        // Settled first, since the exit status cannot be read once the process is disposed of.
+        failed.TrySetResult("the daemon is stopping");
+        Ended.Wait();
         input.Dispose();
         if (!process.WaitForExit(Silence))
             process.Kill(entireProcessTree: true);
@@ -105,7 +108,9 @@ internal sealed partial class Processor : IDisposable
     private async Task<string> EndedAsync()
     {
         var exited = process.WaitForExitAsync();
-        return await Task.WhenAny(exited, failed.Task) == exited ? $"it exited with status {process.ExitCode}" : await failed.Task;
+        return await Task.WhenAny(exited, failed.Task) == exited
+            ? $"it exited with status {process.ExitCode}"
+            : await failed.Task;
     }
 
     private bool HasUnreadInput() => BytesAvailable(input.SafePipeHandle, out var count) == 0 && count > 0;

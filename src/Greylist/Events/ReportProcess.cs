@@ -5,7 +5,9 @@ using Greylist.Logging;
 
 namespace Greylist.Events;
 
-/// <summary>Keeps the <c>--report-proc</c> command running and feeds it. Events wait in a bounded queue while it cannot take them.</summary>
+/// <summary>
+/// Keeps the <c>--report-proc</c> command running and feeds it. Events wait in a bounded queue while it cannot take them.
+/// </summary>
 internal sealed class ReportProcess : IEventSink, IDisposable
 {
     /// <summary>Small, so that a processor that is slow but moving is not taken for stalled.</summary>

@@ -106,8 +106,10 @@ internal sealed class SessionEvents(IEventSink sink, TimeProvider time, string s
 
     private void Write(string name, string? parameters)
     {
-        var (seconds, micros) = Math.DivRem((time.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks / TimeSpan.TicksPerMicrosecond, 1_000_000);
+        var (seconds, micros) =
+            Math.DivRem((time.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks / TimeSpan.TicksPerMicrosecond, 1_000_000);
         var separator = parameters is null ? "" : "|";
-        sink.Write(subsystem, name, $"report|{ProtocolVersion}|{seconds}.{micros:d6}|{subsystem}|{name}|{session:x16}{separator}{parameters}");
+        var line = $"report|{ProtocolVersion}|{seconds}.{micros:d6}|{subsystem}|{name}|{session:x16}{separator}{parameters}";
+        sink.Write(subsystem, name, line);
     }
 }

@@ -6,7 +6,9 @@ using Greylist.Reporting;
 
 namespace Greylist.Monitoring;
 
-/// <summary>A command's line of JSON to the daemon. One that asks for nothing still makes the daemon catch up with its files.</summary>
+/// <summary>
+/// A command's line of JSON to the daemon. One that asks for nothing still makes the daemon catch up with its files.
+/// </summary>
 internal sealed record Request(int Protocol = Request.CurrentProtocol)
 {
     public const int CurrentProtocol = 1;
@@ -44,13 +46,14 @@ internal sealed partial class MonitorJson : JsonSerializerContext
         Response response;
         try
         {
-            response = JsonSerializer.Deserialize(line, Default.Request) is { Protocol: Monitoring.Request.CurrentProtocol } request
+            var request = JsonSerializer.Deserialize(line, Default.Request);
+            response = request is { Protocol: Monitoring.Request.CurrentProtocol }
                 ? await answer(request)
                 : new Response { Error = "the daemon is of another version than this command; restart it" };
         }
         catch (Exception error) when (error is JsonException or FormatException or TimeoutException or Policy.StoreException)
         {
-            response = new Response { Error = error is TimeoutException ? "the daemon's event loop does not answer" : error.Message };
+            response = new Response { Error = error is TimeoutException ? "the event loop does not answer" : error.Message };
         }
         return JsonSerializer.Serialize(response, Default.Response) + "\n";
     }

@@ -19,11 +19,20 @@ internal sealed class Prometheus
             .Select(same => (Labels(("part", same.Key)), same.All(part => part.Fault is null) ? 1d : 0)));
         page.Gauge("observing", "1 with --observe.", status.Observing ? 1 : 0);
         page.Gauge("pauses", "Pauses in force.", status.Pauses.Count);
-        page.Gauge("connections", "Open connections.", status.Connections.Select(each => (Labels(("kind", each.Key)), (double)each.Value)));
+        page.Gauge(
+            "connections",
+            "Open connections.",
+            status.Connections.Select(each => (Labels(("kind", each.Key)), (double)each.Value)));
         page.Gauge("max_connections", "The most connections at once.", status.MaxConnections);
-        page.Gauge("table_entries", "Entries in the store.", status.Tables.Select(each => (Labels(("table", each.Key)), (double)each.Value)));
+        page.Gauge(
+            "table_entries",
+            "Entries in the store.",
+            status.Tables.Select(each => (Labels(("table", each.Key)), (double)each.Value)));
         page.Gauge("list_entries", "Entries of a list.", status.Lists.Select(list => (Labels(list), (double)list.Entries)));
-        page.Gauge("list_age_seconds", "Time since a list was written.", status.Lists.Select(list => (Labels(list), (double)list.AgeSeconds)));
+        page.Gauge(
+            "list_age_seconds",
+            "Time since a list was written.",
+            status.Lists.Select(list => (Labels(list), (double)list.AgeSeconds)));
         page.Family("verdicts_total", "counter", "Decisions about connections and recipients.", status.Verdicts
             .Select(each => (Labels(("outcome", each.Outcome), ("rule", each.Rule)), (double)each.Count)));
         page.Family("delay_seconds", "histogram", "Time from a first attempt to the retry that passed.",

@@ -72,7 +72,8 @@ internal sealed class SmallServer(string[] terminators, Func<string, Cancellatio
     private async Task<string?> ReadRequestAsync(Stream stream, CancellationToken cancel)
     {
         var bytes = new byte[LongestRequest];
-        for (var length = 0; length < bytes.Length && await stream.ReadAsync(bytes.AsMemory(length), cancel) is > 0 and var count;)
+        var length = 0;
+        while (length < bytes.Length && await stream.ReadAsync(bytes.AsMemory(length), cancel) is > 0 and var count)
         {
             var request = Encoding.UTF8.GetString(bytes, 0, length += count);
             if (Array.Exists(terminators, end => request.Contains(end, StringComparison.Ordinal)))

@@ -5,7 +5,9 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Greylist.Monitoring;
 
-/// <summary>The address of a Unix socket. One that is too long for <c>sun_path</c> is reached through its open folder, on Linux.</summary>
+/// <summary>
+/// The address of a Unix socket. One that is too long for <c>sun_path</c> is reached through its open folder, on Linux.
+/// </summary>
 internal sealed partial class SocketPath : IDisposable
 {
     /// <summary>What fits on the BSDs; Linux has four bytes more.</summary>

@@ -70,7 +70,8 @@ internal sealed class StatusReader(FrontParts front, ConnectionTable connections
             Pauses = Roster.Count(EntryKind.Pause) == 0 ? [] : [.. Roster.All(EntryKind.Pause).Select(Pause.Of)],
             Verdicts = [.. tally.Verdicts.OrderBy(pair => pair.Key)
                 .Select(pair => new VerdictCount(Verdict.NameOf(pair.Key.Outcome), Verdict.NameOf(pair.Key.Rule), pair.Value))],
-            Delays = new Delays(tally.Waits, tally.TimeWaited.TotalSeconds, Tally.WaitLimits.Zip(tally.WaitsWithin).ToDictionary()),
+            Delays = new Delays(
+                tally.Waits, tally.TimeWaited.TotalSeconds, Tally.WaitLimits.Zip(tally.WaitsWithin).ToDictionary()),
             Counters = [.. Counters(tally)],
         };
     }
@@ -82,7 +83,10 @@ internal sealed class StatusReader(FrontParts front, ConnectionTable connections
     private IEnumerable<Counter> Counters(Tally tally) =>
     [
         new("messages_handed_over", "Handed-over messages that a backend acknowledged.", tally.Delivered),
-        new("tarpit_seconds", "Time that clients have spent in the tarpit, added up.", Math.Floor(tally.TimeInTarpit.TotalSeconds)),
+        new(
+            "tarpit_seconds",
+            "Time that clients have spent in the tarpit, added up.",
+            Math.Floor(tally.TimeInTarpit.TotalSeconds)),
         new("early_talkers", "Clients that spoke before the greeting had ended.", tally.EarlyTalkers),
         new("connections_turned_away", "Connections that got a 421 for want of room.", tally.TurnedAway),
         new("connections_evicted", "Connections that were closed to make room for better ones.", tally.Evicted),

@@ -2,7 +2,9 @@ using System.Net.Sockets;
 
 namespace Greylist.Monitoring;
 
-/// <summary>The listening Unix socket, which only the daemon's user and group can open. Its file goes when it is closed.</summary>
+/// <summary>
+/// The listening Unix socket, which only the daemon's user and group can open. Its file goes when it is closed.
+/// </summary>
 internal sealed class StatusSocket(Socket listener, SocketPath address) : IDisposable
 {
     private const UnixFileMode OwnerAndGroup =

@@ -11,7 +11,8 @@ internal sealed record Census(DateTimeOffset Taken, long FirstWholeHour, IReadOn
 {
     private const int MostPools = 500_000;
 
-    public static async Task<Census> TakeAsync(IStore store, Roster roster, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
+    public static async Task<Census> TakeAsync(
+        IStore store, Roster roster, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
     {
         // A pool's retries come from other hosts, and each leaves a row of its own with one attempt.
         HashSet<(Mailbox, Mailbox)> retried = [];

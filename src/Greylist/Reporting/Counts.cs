@@ -6,7 +6,9 @@ internal enum Measure
     /// <summary>Recipients that were told to try again.</summary>
     Deferred = 1,
 
-    /// <summary>Retries that passed, with their waits. Named by the step of <see cref="Counts.WaitSteps"/> that holds them.</summary>
+    /// <summary>
+    /// Retries that passed, with their waits. Named by the step of <see cref="Counts.WaitSteps"/> that holds them.
+    /// </summary>
     Passed = 2,
 
     /// <summary>Triplets from this hour whose sender has not come back.</summary>

@@ -1,4 +1,4 @@
-using System.Globalization;
+using Row = System.Collections.Generic.KeyValuePair<Greylist.Reporting.CountKey, Greylist.Reporting.Amount>;
 
 namespace Greylist.Reporting;
 
@@ -37,14 +37,15 @@ internal sealed record Figures
 
     public required IReadOnlyList<Trap> Traps { get; init; }
 
-    public static Figures Of(IReadOnlyDictionary<CountKey, Amount> counts, DateTimeOffset from, DateTimeOffset to, DateTimeOffset awaitedSince)
+    public static Figures Of(
+        IReadOnlyDictionary<CountKey, Amount> counts, DateTimeOffset from, DateTimeOffset to, DateTimeOffset awaitedSince)
     {
         var (first, last) = (Counts.HourOf(from), Counts.HourOf(to));
         var step = Steps.FirstOrDefault(hours => (last / hours) - (first / hours) < MostColumns, Steps[^1]);
         var rows = counts.Where(row => row.Key.Hour >= first && row.Key.Hour <= last).Select(row => Capped(row, counts)).ToList();
         var byStep = rows.ToLookup(row => row.Key.Hour / step);
         var waits = ByName(rows, Measure.Passed)
-            .Select(each => (Minutes: int.TryParse(each.Key, CultureInfo.InvariantCulture, out var minutes) ? minutes : 0, Amount: each.Value))
+            .Select(each => (Minutes: Text.TryParseDecimal(each.Key, int.MaxValue, out var at) ? at : 0, Amount: each.Value))
             .OrderBy(each => each.Minutes).ToList();
         return new Figures
         {
@@ -61,21 +62,23 @@ internal sealed record Figures
             Delays = [.. DelayBands.Select((start, index) => new DelayBand(
                 start * 60,
                 index + 1 < DelayBands.Length ? DelayBands[index + 1] * 60 : null,
-                waits.Where(each => DelayBands.LastOrDefault(band => band <= each.Minutes) == start).Sum(each => each.Amount.Count)))],
+                waits.Where(each => DelayBands.LastOrDefault(band => band <= each.Minutes) == start)
+                    .Sum(each => each.Amount.Count)))],
             Domains = [.. ByName(rows, Measure.DelayedDomain).OrderByDescending(each => each.Value.Total).Take(MostNames)
-                .Select(each => new DelayedDomain(each.Key, each.Value.Count, each.Value.Total / 1000, each.Value.Longest / 1000))],
+                .Select(top => new DelayedDomain(top.Key, top.Value.Count, top.Value.Total / 1000, top.Value.Longest / 1000))],
             Traps = [.. ByName(rows, Measure.Trap).OrderByDescending(each => each.Value.Count).Take(MostNames)
                 .Select(each => new Trap(each.Key, each.Value.Count))],
         };
     }
 
     /// <summary>The store also holds triplets that this daemon never deferred: observed, imported, or another host's.</summary>
-    private static KeyValuePair<CountKey, Amount> Capped(KeyValuePair<CountKey, Amount> row, IReadOnlyDictionary<CountKey, Amount> counts) =>
-        row.Key.Measure == Measure.NeverRetried
-            ? new(row.Key, new Amount(Math.Min(row.Value.Count, counts.GetValueOrDefault(row.Key with { Measure = Measure.Deferred }).Count)))
-            : row;
+    private static Row Capped(Row row, IReadOnlyDictionary<CountKey, Amount> counts)
+    {
+        var deferred = counts.GetValueOrDefault(new CountKey(row.Key.Hour, Measure.Deferred));
+        return row.Key.Measure == Measure.NeverRetried && row.Value.Count > deferred.Count ? new Row(row.Key, deferred) : row;
+    }
 
-    private static IEnumerable<KeyValuePair<string, Amount>> ByName(IEnumerable<KeyValuePair<CountKey, Amount>> rows, Measure measure) =>
+    private static IEnumerable<KeyValuePair<string, Amount>> ByName(IEnumerable<Row> rows, Measure measure) =>
         rows.Where(row => row.Key.Measure == measure && row.Value.Count > 0)
             .AggregateBy(row => row.Key.Name, default(Amount), (sum, row) => sum + row.Value);
 
@@ -93,14 +96,16 @@ internal sealed record Figures
 
 /// <summary>The counts of one column of the charts, or of all. See <see cref="Measure"/>.</summary>
 internal sealed record Period(
-    DateTimeOffset Start, long Deferred, long Passed, long NeverRetried, long Straight, long Observed, long TrapHits, long Tarpitted, long TarpitSeconds)
+    DateTimeOffset Start, long Deferred, long Passed, long NeverRetried, long Straight,
+    long Observed, long TrapHits, long Tarpitted, long TarpitSeconds)
 {
-    public static Period Of(DateTimeOffset start, IEnumerable<KeyValuePair<CountKey, Amount>> rows)
+    public static Period Of(DateTimeOffset start, IEnumerable<Row> rows)
     {
         var sums = rows.AggregateBy(row => row.Key.Measure, default(Amount), (sum, row) => sum + row.Value).ToDictionary();
         return new Period(
             start, Count(Measure.Deferred), Count(Measure.Passed), Count(Measure.NeverRetried), Count(Measure.Straight),
-            Count(Measure.Observed), Count(Measure.TrapHits), Count(Measure.Tarpit), sums.GetValueOrDefault(Measure.Tarpit).Total / 1000);
+            Count(Measure.Observed), Count(Measure.TrapHits), Count(Measure.Tarpit),
+            sums.GetValueOrDefault(Measure.Tarpit).Total / 1000);
 
         long Count(Measure measure) => sums.GetValueOrDefault(measure).Count;
     }

@@ -3,7 +3,10 @@ using Microsoft.Data.Sqlite;
 
 namespace Greylist.Reporting;
 
-/// <summary>The hourly counts, in a SQLite file that is open only while it is used. Every failure is an <see cref="InputException"/>.</summary>
+/// <summary>
+/// The hourly counts, in a SQLite file that is open only while it is used.
+/// Every failure is an <see cref="InputException"/>.
+/// </summary>
 internal sealed class HistoryFile(string path)
 {
     public const int Version = 1;
@@ -16,7 +19,9 @@ internal sealed class HistoryFile(string path)
 
     public bool Exists => Path.Exists(path);
 
-    /// <summary>Adds, so that two daemons may share the file, and forgets the hours before <paramref name="oldestKept"/>.</summary>
+    /// <summary>
+    /// Adds, so that two daemons may share the file, and forgets the hours before <paramref name="oldestKept"/>.
+    /// </summary>
     public void Add(Counts counts, long thisHour, long oldestKept) => Write(database =>
     {
         var untrimmed = Math.Min(database.Number("SELECT max(hour) FROM tally"), counts.Amounts.Keys.Min(key => key.Hour));
@@ -25,7 +30,8 @@ internal sealed class HistoryFile(string path)
             database["""
                 INSERT INTO tally VALUES (?1, ?2, ?3, ?4, ?5, ?6)
                 ON CONFLICT DO UPDATE SET count = count + ?4, total = total + ?5, longest = max(longest, ?6)
-                """].With(key.Hour).With((long)key.Measure).With(key.Name).With(amount.Count).With(amount.Total).With(amount.Longest).Run();
+                """].With(key.Hour).With((long)key.Measure).With(key.Name)
+                .With(amount.Count).With(amount.Total).With(amount.Longest).Run();
         }
         database["DELETE FROM tally WHERE hour < ?"].With(oldestKept).Run();
         database["""
@@ -40,9 +46,11 @@ internal sealed class HistoryFile(string path)
 
     public void Save(Census census) => Write(database =>
     {
-        database["DELETE FROM tally WHERE hour >= ? AND measure = ?"].With(census.FirstWholeHour).With((long)Measure.NeverRetried).Run();
+        database["DELETE FROM tally WHERE hour >= ? AND measure = ?"]
+            .With(census.FirstWholeHour).With((long)Measure.NeverRetried).Run();
         foreach (var (hour, count) in census.ByHour)
-            database["INSERT OR IGNORE INTO tally VALUES (?, ?, '', ?, 0, 0)"].With(hour).With((long)Measure.NeverRetried).With(count).Run();
+            database["INSERT OR IGNORE INTO tally VALUES (?, ?, '', ?, 0, 0)"]
+                .With(hour).With((long)Measure.NeverRetried).With(count).Run();
         database["UPDATE census SET taken = ?"].With(census.Taken).Run();
     });
 
@@ -53,13 +61,15 @@ internal sealed class HistoryFile(string path)
             : (DateTimeOffset?)null);
 
     public Dictionary<CountKey, Amount> Read(long firstHour, long lastHour) => Read(database =>
-        database["SELECT hour, measure, name, count, total, longest FROM tally WHERE hour BETWEEN ? AND ?"].With(firstHour).With(lastHour)
+        database["SELECT hour, measure, name, count, total, longest FROM tally WHERE hour BETWEEN ? AND ?"]
+            .With(firstHour).With(lastHour)
             .Rows(row => (
                 new CountKey(row.Integer(0), (Measure)row.Integer(1), row.Text(2)),
                 new Amount(row.Integer(3), row.Integer(4), row.Integer(5))))
             .ToDictionary()) ?? [];
 
-    private T? Read<T>(Func<SqliteDatabase, T> read) => Exists ? Use(database => IsPrepared(database) ? read(database) : default) : default;
+    private T? Read<T>(Func<SqliteDatabase, T> read) =>
+        Exists ? Use(database => IsPrepared(database) ? read(database) : default) : default;
 
     private void Write(Action<SqliteDatabase> write) => Use(database =>
     {
@@ -69,7 +79,8 @@ internal sealed class HistoryFile(string path)
             {
                 database.Script($"""
                     CREATE TABLE tally (
-                        hour INTEGER, measure INTEGER, name TEXT, count INTEGER NOT NULL, total INTEGER NOT NULL, longest INTEGER NOT NULL,
+                        hour INTEGER, measure INTEGER, name TEXT,
+                        count INTEGER NOT NULL, total INTEGER NOT NULL, longest INTEGER NOT NULL,
                         PRIMARY KEY (hour, measure, name)) WITHOUT ROWID;
                     CREATE TABLE census (taken INTEGER);
                     INSERT INTO census VALUES (NULL);
@@ -85,21 +96,32 @@ internal sealed class HistoryFile(string path)
     {
         try
         {
-            // It names correspondents, so it is as private as the database.
-            const UnixFileMode OwnerAndGroup = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.GroupWrite;
             if (!Exists)
-                File.Open(path, new FileStreamOptions { Mode = FileMode.Append, Access = FileAccess.Write, UnixCreateMode = OwnerAndGroup }).Dispose();
+                Create();
             using var database = new SqliteDatabase(path, TimeSpan.FromSeconds(2));
             return work(database);
         }
         catch (SqliteException error)
         {
-            throw new InputException($"{path}: {error.Message}{(SqliteSchema.IsCorruption(error) ? " Remove it to start a new history." : "")}");
+            throw new InputException(
+                $"{path}: {error.Message}{(SqliteSchema.IsCorruption(error) ? " Remove it to start a new history." : "")}");
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
             throw AtomicFile.CannotWrite(path, error);
         }
+    }
+
+    /// <summary>It names correspondents, so it is as private as the database.</summary>
+    private void Create()
+    {
+        Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(path))!);
+        File.Open(path, new FileStreamOptions
+        {
+            Mode = FileMode.Append,
+            Access = FileAccess.Write,
+            UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.GroupWrite,
+        }).Dispose();
     }
 
     private bool IsPrepared(SqliteDatabase database)
@@ -109,7 +131,8 @@ internal sealed class HistoryFile(string path)
         if (database.Number("PRAGMA application_id") != ApplicationId)
             throw new InputException($"{path}: this SQLite database is not a greylist history");
         return database.Number("PRAGMA user_version") is > Version and var version
-            ? throw new InputException($"{path}: the history has format {version}, from a newer greylist; this one reads format {Version}")
+            ? throw new InputException(
+                $"{path}: the history has format {version}, from a newer greylist; this one reads format {Version}")
             : true;
     }
 }

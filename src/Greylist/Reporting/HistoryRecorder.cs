@@ -120,7 +120,9 @@ internal sealed class HistoryRecorder
         }
         else
         {
-            var measure = verdict.Observed is not null ? Measure.Observed : verdict.Outcome == Outcome.Defer ? Measure.Deferred : Measure.Straight;
+            var measure = verdict.Observed is not null
+                ? Measure.Observed
+                : verdict.Outcome == Outcome.Defer ? Measure.Deferred : Measure.Straight;
             unsaved.Add(new CountKey(hour, measure), new Amount(1));
         }
     }
@@ -129,14 +131,16 @@ internal sealed class HistoryRecorder
     private Counts Take()
     {
         var (before, taken) = (sampled, unsaved);
-        (sampled, unsaved) = ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), front.Tally.TimeInTarpit), new Counts());
+        (sampled, unsaved) =
+            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), front.Tally.TimeInTarpit), new Counts());
         taken.Add(new CountKey(before.Hour, Measure.Straight), new Amount(sampled.Relayed - before.Relayed));
         taken.Add(
             new CountKey(before.Hour, Measure.Tarpit),
             new Amount(sampled.Tarpitted - before.Tarpitted, (long)(sampled.InTarpit - before.InTarpit).TotalMilliseconds));
         return taken;
 
-        long Connections(Outcome outcome) => front.Tally.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
+        long Connections(Outcome outcome) =>
+            front.Tally.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
     }
 
     private void Restore(Counts counts)

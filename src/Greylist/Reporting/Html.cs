@@ -5,7 +5,9 @@ using System.Text;
 
 namespace Greylist.Reporting;
 
-/// <summary>Markup that is safe by construction: whatever is put into a template is escaped, unless it is markup itself.</summary>
+/// <summary>
+/// Markup that is safe by construction: whatever is put into a template is escaped, unless it is markup itself.
+/// </summary>
 internal readonly struct Html
 {
     private readonly string? markup;

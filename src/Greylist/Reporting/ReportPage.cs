@@ -5,7 +5,12 @@ namespace Greylist.Reporting;
 /// <summary>The report as one page, with no script and nothing to fetch.</summary>
 internal sealed class ReportPage(Figures figures, string hostname)
 {
+    private static readonly Series Passed = new("Passed", "passed", period => period.Passed);
+    private static readonly Series TarpitHours = new("Hours", "tarpit", period => period.TarpitSeconds / 3600d);
+
     private Period Total => figures.Total;
+
+    private long NeverRetriedPercent => Total.NeverRetried * 100 / Math.Max(1, Total.Deferred);
 
     private string Columns => "A column is " + figures.StepHours switch
     {
@@ -57,7 +62,8 @@ internal sealed class ReportPage(Figures figures, string hostname)
 
     private static string Number(double value) => value.ToString(value < 10 ? "0.#" : "N0", CultureInfo.InvariantCulture);
 
-    private static string Count(long count, string one, string? many = null) => $"{Number(count)} {(count == 1 ? one : many ?? one + "s")}";
+    private static string Count(long count, string one, string? many = null) =>
+        $"{Number(count)} {(count == 1 ? one : many ?? one + "s")}";
 
     private static Html Tile(string style, string label, string value, string note) =>
         Html.Of($"""<div class="tile"><dt class="key {style}">{label}</dt><dd>{value}</dd><dd class="note">{note}</dd></div>""");
@@ -102,7 +108,7 @@ internal sealed class ReportPage(Figures figures, string hostname)
     private Html Tiles() => Html.Of($"""
         <dl class="tiles">
         {Tile("deferred", "Deferred", Number(Total.Deferred), "told to try again")}
-        {Tile("never", "Never retried", Number(Total.NeverRetried), Total.Deferred == 0 ? "of those deferred" : $"{Total.NeverRetried * 100 / Total.Deferred}% of those deferred")}
+        {Tile("never", "Never retried", Number(Total.NeverRetried), $"{NeverRetriedPercent}% of those deferred")}
         {Tile("passed", "Passed", Number(Total.Passed), "on a retry, after a wait")}
         {Tile("straight", "Straight through", Number(Total.Straight), "known or exempt")}
         {Tile("trap", "Trap hits", Number(Total.TrapHits), "attempts on a trap")}
@@ -126,7 +132,7 @@ internal sealed class ReportPage(Figures figures, string hostname)
             <p class="legend">{Html.Join(legend)} <span class="key never awaited">Not retried yet</span></p>
             <div class="tall">{TimeChart.Draw(figures, "Nothing was deferred.", 12, refused)}</div>
             <p class="legend"><span class="key passed">Passed on a retry</span></p>
-            <div class="low">{TimeChart.Draw(figures, "No retry has passed.", 12, new Series("Passed", "passed", period => period.Passed))}</div>
+            <div class="low">{TimeChart.Draw(figures, "No retry has passed.", 12, Passed)}</div>
             """));
     }
 
@@ -146,12 +152,17 @@ internal sealed class ReportPage(Figures figures, string hostname)
                 """));
     }
 
-    private Html Domains() => Card("Domains delayed most", "By all their waiting added up. List those you trust in --domains.", figures.Domains.Count == 0
-        ? Empty("No domain has been delayed.")
-        : Table("names", ["Sender domain", "Passed", "Average", "Longest"], figures.Domains.Select(domain => Html.Of($"""
-            <tr><th>{(domain.Domain.Length > 0 ? domain.Domain : "(no domain)")}{Meter("passed", domain.TotalSeconds, figures.Domains[0].TotalSeconds)}</th>
-            <td>{domain.Count:N0}</td><td>{Time(domain.TotalSeconds / domain.Count)}</td><td>{Time(domain.LongestSeconds)}</td></tr>
-            """))));
+    private Html Domains()
+    {
+        var rows = figures.Domains.Select(each => Html.Of($"""
+            <tr><th>{(each.Domain.Length > 0 ? each.Domain : "(no domain)")}
+            {Meter("passed", each.TotalSeconds, figures.Domains[0].TotalSeconds)}</th>
+            <td>{each.Count:N0}</td><td>{Time(each.TotalSeconds / each.Count)}</td><td>{Time(each.LongestSeconds)}</td></tr>
+            """));
+        return Card("Domains delayed most", "By all their waiting added up. List those you trust in --domains.", rows.Any()
+            ? Table("names", ["Sender domain", "Passed", "Average", "Longest"], rows)
+            : Empty("No domain has been delayed."));
+    }
 
     private Html Traps() => Card("Trap hits", $"Attempts that got their client trapped. {Columns}", Html.Of($"""
         {TimeChart.Draw(figures, "No trap was hit.", 6, new Series("Trap hits", "trap", period => period.TrapHits))}
@@ -159,9 +170,9 @@ internal sealed class ReportPage(Figures figures, string hostname)
             $"<tr><th>{trap.Recipient}{Meter("trap", trap.Hits, figures.Traps[0].Hits)}</th><td>{trap.Hits:N0}</td></tr>"))))}
         """));
 
-    private Html Tarpit() => Card("Spammers' time in the tarpit", $"Hours that blocked clients spent waiting. {Columns}", Html.Of($"""
+    private Html Tarpit() => Card("Spammers' time in the tarpit", $"Hours that blocked clients waited. {Columns}", Html.Of($"""
         <div class="fill">
-        {TimeChart.Draw(figures, "Nobody was tarpitted.", 6, new Series("Hours", "tarpit", period => period.TarpitSeconds / 3600d))}
+        {TimeChart.Draw(figures, "Nobody was tarpitted.", 6, TarpitHours)}
         </div>
         {(Total.Tarpitted == 0 ? Html.None : Html.Of($"""
             <dl class="facts">
@@ -175,12 +186,14 @@ internal sealed class ReportPage(Figures figures, string hostname)
     private Html Numbers()
     {
         var rows = figures.Periods.Select(each => Html.Of($"""
-            <tr><th>{TimeChart.Span(figures, each)}</th><td>{each.Deferred:N0}</td><td>{each.NeverRetried:N0}</td><td>{each.Passed:N0}</td>
-            <td>{each.Straight:N0}</td><td>{each.TrapHits:N0}</td><td>{each.TarpitSeconds / 3600d:N1}</td></tr>
+            <tr><th>{TimeChart.Span(figures, each)}</th><td>{each.Deferred:N0}</td><td>{each.NeverRetried:N0}</td>
+            <td>{each.Passed:N0}</td><td>{each.Straight:N0}</td><td>{each.TrapHits:N0}</td>
+            <td>{each.TarpitSeconds / 3600d:N1}</td></tr>
             """));
+        string[] headings = ["Period", "Deferred", "Never retried", "Passed", "Straight through", "Trap hits", "Tarpit hours"];
         return Html.Of($"""
             <details><summary>The numbers behind the charts</summary>
-            {Table("numbers", ["Period", "Deferred", "Never retried", "Passed", "Straight through", "Trap hits", "Tarpit hours"], rows)}
+            {Table("numbers", headings, rows)}
             </details>
             """);
     }

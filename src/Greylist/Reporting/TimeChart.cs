@@ -41,12 +41,14 @@ internal static class TimeChart
         var label = offset == 0
             ? Html.Of($"""<span class="tick{(labelNumber % 2 == 0 ? "" : " minor")}">{Format(period.Start, format)}</span>""")
             : Html.None;
-        var awaited = period.Start.AddHours(figures.StepHours) > figures.AwaitedSince;
+        var awaited = period.Start.AddHours(figures.StepHours) > figures.AwaitedSince ? " awaited" : "";
+        var late = index * 2 >= figures.Periods.Count ? " late" : "";
         var bars = series.Where(each => each.Value(period) > 0)
             .Select(each => Html.Of($"""<i class="{each.Style}" style="height:{each.Value(period) / top * 100:0.#}%"></i>"""));
-        var values = series.Select(each => Html.Of($"""<span class="key {each.Style}">{each.Label} <b>{each.Value(period):#,0.##}</b></span>"""));
+        var values = series.Select(
+            each => Html.Of($"""<span class="key {each.Style}">{each.Label} <b>{each.Value(period):#,0.##}</b></span>"""));
         return Html.Of($"""
-            <div class="column{(awaited ? " awaited" : "")}{(index * 2 >= figures.Periods.Count ? " late" : "")}">{Html.Join(bars)}{label}
+            <div class="column{awaited}{late}">{Html.Join(bars)}{label}
             <div class="tip"><b>{Span(figures, period)}</b>{Html.Join(values)}</div></div>
             """);
     }
@@ -61,7 +63,8 @@ internal static class TimeChart
     private static double RoundUp(double value)
     {
         var unit = Math.Pow(10, Math.Floor(Math.Log10(value)));
-        return unit * ((double[])(unit == 1 ? [2, 4, 6, 8, 10] : [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10])).First(round => round * unit >= value * 0.999);
+        return unit * ((double[])(unit == 1 ? [2, 4, 6, 8, 10] : [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10]))
+            .First(round => round * unit >= value * 0.999);
     }
 
     private static string Short(double value) => value switch
@@ -71,5 +74,6 @@ internal static class TimeChart
         _ => value.ToString("0.####", CultureInfo.InvariantCulture),
     };
 
-    private static string Format(DateTimeOffset time, string format) => time.UtcDateTime.ToString(format, CultureInfo.InvariantCulture);
+    private static string Format(DateTimeOffset time, string format) =>
+        time.UtcDateTime.ToString(format, CultureInfo.InvariantCulture);
 }

@@ -26,7 +26,8 @@ public sealed class EventFileTests : IDisposable
         await sender.Expect("QUIT", "221");
 
         var lines = await Asking.LinesOnce(Events, "link-disconnect");
-        Assert.All(lines, line => Assert.Matches(@"^report\|0\.7\|1772366400\.000000\|smtp-in\|[a-z-]+\|[0-9a-f]{16}($|\|)", line));
+        Assert.All(
+            lines, line => Assert.Matches(@"^report\|0\.7\|1772366400\.000000\|smtp-in\|[a-z-]+\|[0-9a-f]{16}($|\|)", line));
         Assert.Single(lines.DistinctBy(line => line.Split('|')[5]));
         Assert.Equal(
             $"""
@@ -90,9 +91,11 @@ public sealed class EventFileTests : IDisposable
     [Fact]
     public async Task A_tarpitted_message_is_reported_without_its_content()
     {
-        await using var daemon = await TestDaemon.Start("--events", Events, "-s", "0", "--blocklist", scratch.Write("bad", "127.0.3.1"));
+        await using var daemon = await TestDaemon.Start(
+            "--events", Events, "-s", "0", "--blocklist", scratch.Write("bad", "127.0.3.1"));
         using var sender = await daemon.Connect("127.0.3.1");
-        await sender.Send("HELO x\r\nMAIL FROM:<a@x>\r\nRCPT TO:<b@y>\r\nDATA\r\nSubject: secret\r\n\r\nMail the secret\r\n.\r\n");
+        await sender.Send(
+            "HELO x\r\nMAIL FROM:<a@x>\r\nRCPT TO:<b@y>\r\nDATA\r\nSubject: secret\r\n\r\nMail the secret\r\n.\r\n");
         await daemon.AdvanceUntil(sender.ReadToEnd(), TimeSpan.FromSeconds(1));
 
         var outline = Outline(await Asking.LinesOnce(Events, "link-disconnect"), "smtp-in");
@@ -147,7 +150,8 @@ public sealed class EventFileTests : IDisposable
         await using var daemon = await TestDaemon.Start(backend, "--events", "/dev/full");
         Assert.StartsWith("250", await daemon.Attempt("127.0.1.1", to: "abuse@example.org"));
 
-        await Wait.Until(async () => Regex.IsMatch(await daemon.Text("status"), "(?s)FAILING +events .*No space.*events dropped +[1-9]"));
+        await Wait.Until(
+            async () => Regex.IsMatch(await daemon.Text("status"), "(?s)FAILING +events .*No space.*events dropped +[1-9]"));
         Assert.Equal(1, daemon.Log.Count("No space"));
     }
 

@@ -19,7 +19,9 @@ public sealed class EventLineTests
     {
         var parsed = EventLine.Parse($"report|{version}|1576146008.006099|smtp-in|{name}|7641df9771b4ed00|{parameters}").Event;
         Assert.Equal(fields, string.Join(' ', parsed.Fields));
-        Assert.Equal((0x7641df9771b4ed00ul, DateTimeOffset.FromUnixTimeSeconds(1576146008).AddMicroseconds(6099)), (parsed.Session, parsed.Time));
+        Assert.Equal(
+            (0x7641df9771b4ed00ul, DateTimeOffset.FromUnixTimeSeconds(1576146008).AddMicroseconds(6099)),
+            (parsed.Session, parsed.Time));
     }
 
     [Theory]
@@ -48,21 +50,31 @@ public sealed class EventLineTests
     [InlineData("[fe80::1%em0]:25", "[fe80::1]:25")]
     [InlineData("[::ffff:192.0.2.1]:25", "192.0.2.1:25")]
     [InlineData("unix:/var/run/smtpd.sock", "")]
-    public void Endpoints_are_read_as_smtpd_writes_them(string text, string endpoint) => Assert.Equal(endpoint, $"{EventLine.ReadEndpoint(text)}");
+    public void Endpoints_are_read_as_smtpd_writes_them(string text, string endpoint) =>
+        Assert.Equal(endpoint, $"{EventLine.ReadEndpoint(text)}");
 
     [Fact]
     public void A_damaged_line_is_an_event_or_a_fault_and_never_an_exception()
     {
-        var lines = $"{new RecordedLog("0.4").Attempt(0, "192.0.2.1", "ok")}{new RecordedLog().Attempt(0, "[::1]", "ok")}".Split('\n')[..^1];
-        var damaged = Gen.Select(Gen.Int[0, lines.Length - 1].Select(index => lines[index]), Gen.Int[1, 200], Gen.Int[0, 20], Gen.Char["|.:[]%09 -\e\ud800"].Array[0, 4],
-            (line, at, cut, extra) => line[..Math.Min(at + 6, line.Length)] + new string(extra) + line[Math.Min(at + 6 + cut, line.Length)..]);
-        Assert.All(Samples(damaged, 5000).Select(EventLine.Parse), parsed => Assert.NotEqual(parsed.Event is null, parsed.Fault is null));
+        var logs = $"{new RecordedLog("0.4").Attempt(0, "192.0.2.1", "ok")}{new RecordedLog().Attempt(0, "[::1]", "ok")}";
+        var lines = logs.Split('\n')[..^1];
+        var damaged = Gen.Select(
+            Gen.Int[0, lines.Length - 1].Select(index => lines[index]),
+            Gen.Int[1, 200],
+            Gen.Int[0, 20],
+            Gen.Char["|.:[]%09 -\e\ud800"].Array[0, 4],
+            (line, at, cut, extra) =>
+                line[..Math.Min(at + 6, line.Length)] + new string(extra) + line[Math.Min(at + 6 + cut, line.Length)..]);
+        Assert.All(
+            Samples(damaged, 5000).Select(EventLine.Parse),
+            parsed => Assert.NotEqual(parsed.Event is null, parsed.Fault is null));
     }
 
     [Fact]
     public void Whatever_a_client_writes_is_read_back_as_one_field_of_one_line()
     {
-        foreach (var text in Samples(Gen.OneOf(Gen.Char["|\r\n\\ a"], Gen.Char).Array[0, 30].Select(each => new string(each)), 1000))
+        foreach (var text in Samples(
+            Gen.OneOf(Gen.Char["|\r\n\\ a"], Gen.Char).Array[0, 30].Select(each => new string(each)), 1000))
         {
             var sink = new Lines();
             new SessionEvents(sink, new FakeTimeProvider(), SessionEvents.Incoming).Mail(new EnvelopePath(text, ""), Replies.Ok);

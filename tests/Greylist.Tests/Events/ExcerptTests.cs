@@ -85,7 +85,8 @@ public sealed class ExcerptTests : IDisposable
 
     [Theory]
     [InlineData("Mar  1 12:00:00 mx smtpd[1]: connected\n", 1, "log:1: 'Mar  1")]
-    [InlineData("report|0.7|1.0|smtp-in|timeout|1\nreport|0.8|1.0|smtp-in|timeout|1\n", 1, "log:2: the line is in protocol '0.8'")]
+    [InlineData(
+        "report|0.7|1.0|smtp-in|timeout|1\nreport|0.8|1.0|smtp-in|timeout|1\n", 1, "log:2: the line is in protocol '0.8'")]
     [InlineData("", 2, "--since: '01/03/2026' is not a time", "--since", "01/03/2026")]
     [InlineData("", 2, "--client: 'mx.example.com'", "--client", "mx.example.com")]
     [InlineData("", 2, "unknown flag '--cleint'", "--cleint", "192.0.2.1")]
@@ -98,5 +99,6 @@ public sealed class ExcerptTests : IDisposable
     }
 
     private static async Task<string> Clients(params string[] arguments) => string.Join(
-        ' ', (await Asking.Run(["events", .. arguments, "--json"])).Json()["sessions"].AsArray().Select(session => session["client"]));
+        ' ', (await Asking.Run(["events", .. arguments, "--json"])).Json()["sessions"].AsArray()
+            .Select(session => session["client"]));
 }

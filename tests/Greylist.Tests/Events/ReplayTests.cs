@@ -23,7 +23,9 @@ public sealed class ReplayTests : IDisposable
         await Asking.LinesOnce(scratch["events"], "smtp-in|link-disconnect", times: 5);
         var before = await daemon.Text("db");
 
-        Assert.Equal("waited 360 300; unknown ; lost spam@example.net", Outline(await daemon.Json("replay", scratch["events"], "--no-dns")));
+        Assert.Equal(
+            "waited 360 300; unknown ; lost spam@example.net",
+            Outline(await daemon.Json("replay", scratch["events"], "--no-dns")));
         var slower = await daemon.Json("replay", scratch["events"], "--no-dns", "--passtime", "25m");
         Assert.Equal("waited ; unknown 1500 360; lost spam@example.net", Outline(slower));
         Assert.Contains("1 of them would not be relayed", slower["caveats"].ToJsonString());
@@ -54,7 +56,9 @@ public sealed class ReplayTests : IDisposable
               0  would not have got through
               1  were refused by the mail server anyway
             .*at least 5m  192.0.2.1  <ann@example.com> -> <bob@example.org>
-            """.Replace("org>\n", "org>") + ".*What the log cannot show\n  - Whether and when a sender would have retried.*1 authenticated",
+            .*What the log cannot show
+              - Whether and when a sender would have retried.*1 authenticated
+            """,
             outcome.Succeeded().Output);
         Assert.False(File.Exists(scratch["live.db"]));
     }
@@ -77,7 +81,8 @@ public sealed class ReplayTests : IDisposable
     [Fact]
     public async Task A_250_that_ends_in_a_451_at_data_is_no_acceptance()
     {
-        var log = new RecordedLog().Session(0, "192.0.2.1", "tx-mail|1|ok|", "tx-rcpt|1|ok|bob@example.org", "tx-data|1|tempfail");
+        var log = new RecordedLog()
+            .Session(0, "192.0.2.1", "tx-mail|1|ok|", "tx-rcpt|1|ok|bob@example.org", "tx-data|1|tempfail");
         Assert.Single((await Replay(log))["not_through"].AsArray());
     }
 
@@ -95,7 +100,8 @@ public sealed class ReplayTests : IDisposable
     [Fact]
     public async Task Accepted_mail_that_a_list_would_have_stopped_comes_first()
     {
-        var log = new RecordedLog().Attempt(0, "198.51.100.1", "tempfail", from: "spam@example.net").Attempt(1, "192.0.2.1", "ok");
+        var log = new RecordedLog().Attempt(0, "198.51.100.1", "tempfail", from: "spam@example.net")
+            .Attempt(1, "192.0.2.1", "ok");
         var result = await Replay(log, "--blocklist", scratch.Write("bad", "192.0.2.0/24"));
         Assert.Equal("waited ; unknown ; lost ann@example.com spam@example.net", Outline(result));
         Assert.Equal("blocklisted", (string)result["not_through"][0]["rule"]);
@@ -106,7 +112,8 @@ public sealed class ReplayTests : IDisposable
     {
         using var dns = new TestDns("example.com. 300 IN TXT \"v=spf1 ip4:192.0.2.0/24 ip4:198.51.100.0/24 -all\"\n");
         var log = new RecordedLog()
-            .Attempt(0, "192.0.2.1", "tempfail", from: "t1@example.com").Attempt(9, "198.51.100.1", "tempfail", from: "t2@example.com");
+            .Attempt(0, "192.0.2.1", "tempfail", from: "t1@example.com")
+            .Attempt(9, "198.51.100.1", "tempfail", from: "t2@example.com");
         var result = await Asking.Run("replay", scratch.Write("log", $"{log}"), "--resolver", $"{dns.Endpoint}", "--json");
         Assert.Equal("waited 540; unknown ; lost ", Outline(result.Json()));
         Assert.Contains("were used", result.Output);
@@ -123,7 +130,9 @@ public sealed class ReplayTests : IDisposable
         const string Ours = "filter-report|builtin|greylist|";
         var log = new RecordedLog()
             .Session(0, "192.0.2.1", Ours + "relay rule=white")
-            .Session(1, "203.0.113.1", Ours + "converse rule=unknown", "tx-mail|1|ok|x@example.net", Ours + "defer rule=spamtrap", "tx-rcpt|1|tempfail|t@y")
+            .Session(
+                1, "203.0.113.1", Ours + "converse rule=unknown", "tx-mail|1|ok|x@example.net", Ours + "defer rule=spamtrap",
+                "tx-rcpt|1|tempfail|t@y")
             .Attempt(20, "203.0.113.1", "tempfail", from: "x@example.net", to: "t@y")
             .Attempt(30, "192.0.2.1", "ok");
         var result = await Replay(log);
@@ -138,13 +147,17 @@ public sealed class ReplayTests : IDisposable
             .Attempt(5000, "192.0.2.1", "tempfail", from: "b@example.net")
             .Attempt(5010, "192.0.2.1", "tempfail", from: "c@example.net")
             .Attempt(5020, "192.0.2.1", "tempfail", from: "b@example.net");
-        Assert.Equal("waited 1200; unknown ; lost a@example.net c@example.net", Outline(await Replay(log, "--max-triplets-per-network", "1")));
+        Assert.Equal(
+            "waited 1200; unknown ; lost a@example.net c@example.net",
+            Outline(await Replay(log, "--max-triplets-per-network", "1")));
     }
 
     private static string Outline(JsonNode result) =>
-        $"waited {Join(result["waited"], "wait_seconds")}; unknown {Join(result["retry_unknown"], "wait_seconds")}; lost {Join(result["not_through"], "sender")}";
+        $"waited {Join(result["waited"], "wait_seconds")}; unknown {Join(result["retry_unknown"], "wait_seconds")}; "
+        + $"lost {Join(result["not_through"], "sender")}";
 
-    private static string Join(JsonNode envelopes, string key) => string.Join(' ', envelopes.AsArray().Select(envelope => envelope[key]));
+    private static string Join(JsonNode envelopes, string key) =>
+        string.Join(' ', envelopes.AsArray().Select(envelope => envelope[key]));
 
     private async Task<JsonNode> Replay(RecordedLog log, params string[] flags) =>
         (await Asking.Run(["replay", scratch.Write("log", $"{log}"), "--no-dns", "--json", .. flags])).Json();

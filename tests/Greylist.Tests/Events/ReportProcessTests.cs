@@ -22,11 +22,12 @@ public sealed class ReportProcessTests : IDisposable
         await using var daemon = await TestDaemon.Start("--report-proc", Copy, "--events", scratch["events"]);
         await daemon.Attempt("127.0.1.1");
 
-        var (written, heard) = (await Asking.LinesOnce(scratch["events"], "disconnect"), await Asking.LinesOnce(Heard, "disconnect"));
+        var (written, heard) =
+            (await Asking.LinesOnce(scratch["events"], "disconnect"), await Asking.LinesOnce(Heard, "disconnect"));
         Assert.Equal(
             [
-                "config|smtpd-version|7.8.0", "config|protocol|0.7", "config|smtp-session-timeout|300", "config|subsystem|smtp-in",
-                "config|subsystem|smtp-out", "config|admd|mx.example.org", "config|ready", .. written,
+                "config|smtpd-version|7.8.0", "config|protocol|0.7", "config|smtp-session-timeout|300",
+                "config|subsystem|smtp-in", "config|subsystem|smtp-out", "config|admd|mx.example.org", "config|ready", .. written,
             ],
             heard);
     }
@@ -66,7 +67,8 @@ public sealed class ReportProcessTests : IDisposable
     [Fact]
     public async Task A_processor_that_stalls_delays_no_mail_and_is_killed_and_its_losses_are_counted()
     {
-        await using var daemon = await TestDaemon.Start("--report-proc", $"echo $$ >>{Heard}; echo 'register|ready'; exec sleep 600");
+        await using var daemon = await TestDaemon.Start(
+            "--report-proc", $"echo $$ >>{Heard}; echo 'register|ready'; exec sleep 600");
         var first = (await Asking.LinesOnce(Heard, ""))[0];
         for (var i = 0; i < 50; i++)
             Assert.Equal(Sender.Greylisted, await daemon.Attempt("127.0.1.1", helo: new string('h', 400)));
@@ -99,7 +101,8 @@ public sealed class ReportProcessTests : IDisposable
     [Fact]
     public async Task Binary_and_endless_output_does_not_block_a_processor()
     {
-        await using var daemon = await TestDaemon.Start("--report-proc", $"head -c 300000 /dev/zero >&2; echo 'register|ready'; {Copy}");
+        await using var daemon = await TestDaemon.Start(
+            "--report-proc", $"head -c 300000 /dev/zero >&2; echo 'register|ready'; {Copy}");
         await daemon.Attempt("127.0.1.1");
         Assert.Contains(await Asking.LinesOnce(Heard, "link-disconnect"), line => line.Contains("|tx-rcpt|"));
     }

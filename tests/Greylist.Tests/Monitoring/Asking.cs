@@ -35,7 +35,8 @@ internal static class Asking
     /// <summary>The file's lines, once that many of them hold the text.</summary>
     public static async Task<string[]> LinesOnce(string path, string text, int times = 1)
     {
-        await Wait.Until(() => Read().Count(line => line.Contains(text, StringComparison.Ordinal)) >= times, () => string.Join('\n', Read()));
+        await Wait.Until(
+            () => Read().Count(line => line.Contains(text, StringComparison.Ordinal)) >= times, () => string.Join('\n', Read()));
         return Read();
 
         string[] Read() => File.Exists(path) ? File.ReadAllText(path).Split('\n')[..^1] : [];

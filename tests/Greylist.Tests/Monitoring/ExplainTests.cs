@@ -55,7 +55,9 @@ public sealed class ExplainTests : IDisposable
     [InlineData(1)]
     public async Task Each_suggested_command_lets_the_message_in(int which)
     {
-        await using var daemon = await new TestDaemon { Database = scratch["it's here/db"], Time = new(DateTimeOffset.UtcNow.AddMinutes(1)) }
+        // The command runs on the real clock.
+        var soon = DateTimeOffset.UtcNow.AddMinutes(1);
+        await using var daemon = await new TestDaemon { Database = scratch["it's here/db"], Time = new(soon) }
             .Run("--backend", backend.Endpoint);
         await daemon.Attempt("127.0.1.1");
         var command = (string)(await daemon.Json("explain", "--sender", Sender.From))["findings"][0]["let_in"][which];
@@ -93,7 +95,8 @@ public sealed class ExplainTests : IDisposable
         await daemon.Attempt("127.0.1.1", to: "user21@example.org");
 
         var text = await daemon.Text("explain", "127.0.1.1");
-        Assert.Matches(@"^127.0.1.1\n +Verdict +relay rule=white\n(.*\n)+ +Expires +2026-04-06 13:50:00 UTC \(in 36d\)\n\n.*<user21@", text);
+        Assert.Matches(
+            @"^127.0.1.1\n +Verdict +relay rule=white\n(.*\n)+ +Expires +2026-04-06 13:50:00 UTC \(in 36d\)\n\n.*<user21@", text);
         Assert.Contains("the latest 20 of 22 stored attempts", text);
         Assert.DoesNotContain("<user1@", text);
     }
@@ -109,7 +112,9 @@ public sealed class ExplainTests : IDisposable
         await using var daemon = await TestDaemon.Start(backend, "--nospamd", table);
 
         var line = Array.IndexOf(File.ReadAllLines(table), "127.0.2.0/24") + 1;
-        Assert.Matches($"Listed at +{table}:{line}, as 127.0.2.0/24\n +SPF domain +example.com\n", await daemon.Text("explain", "127.0.2.7"));
+        Assert.Matches(
+            $"Listed at +{table}:{line}, as 127.0.2.0/24\n +SPF domain +example.com\n",
+            await daemon.Text("explain", "127.0.2.7"));
         Assert.DoesNotContain("SPF domain", await daemon.Text("explain", "127.0.8.1"));
     }
 
@@ -117,7 +122,8 @@ public sealed class ExplainTests : IDisposable
     public async Task Listed_domains_pools_and_exemptions_name_what_is_behind_them()
     {
         using var dns = new TestDns(Zone + Zone.Replace("example.com", "listed.example"));
-        var (domains, exempt) = (scratch.Write("domains", "# big\nlisted.example\n"), scratch.Write("exempt", "\n\ncodes@example.org\n"));
+        var (domains, exempt) =
+            (scratch.Write("domains", "# big\nlisted.example\n"), scratch.Write("exempt", "\n\ncodes@example.org\n"));
         await using var daemon = await TestDaemon.Start(
             backend, "--resolver", $"{dns.Endpoint}", "--domains", domains, "--exempt-recipients", exempt);
         await daemon.Ripen("127.0.1.1");
@@ -125,7 +131,9 @@ public sealed class ExplainTests : IDisposable
         Assert.Matches(
             $"(?s)rule=listed-domain.*Listed at +{domains}:2\n +SPF domain +listed.example\n",
             await daemon.Text("explain", "127.0.2.1", "a@listed.example", Sender.To));
-        Assert.Matches("(?s)rule=ripe-in-pool.*SPF domain +example.com\n", await daemon.Text("explain", "127.0.2.1", Sender.From, Sender.To));
+        Assert.Matches(
+            "(?s)rule=ripe-in-pool.*SPF domain +example.com\n",
+            await daemon.Text("explain", "127.0.2.1", Sender.From, Sender.To));
         Assert.Matches($"Listed at +{exempt}:3\n", await daemon.Text("explain", "127.0.5.1", Sender.From, "codes@example.org"));
         Assert.Contains($"is never greylisted ({exempt}:3)", await daemon.Text("explain", "--recipient", "codes@example.org"));
     }
@@ -133,15 +141,19 @@ public sealed class ExplainTests : IDisposable
     [Theory]
     [InlineData(true)]
     [InlineData(false)]
-    public async Task The_command_for_a_blocklisted_client_gets_it_past_the_list(bool hasNospamd)
+    public async Task The_command_for_a_blocklisted_client_gets_it_past_the_list(bool ownNospamd)
     {
         var bad = scratch.Write("bad list", "127.0.9.9\n127.0.3.0/24 ; spam");
-        string[] flags = ["--blocklist", bad, .. hasNospamd ? ["--nospamd", scratch.Write("nospamd", "127.0.8.1")] : (string[])[]];
+        var nospamd = scratch.Write("nospamd", ownNospamd ? "127.0.8.1" : "# Senders that skip greylisting. Written by spfwalk");
+        string[] flags = ["--blocklist", bad, "--nospamd", nospamd];
         var finding = (await Explain(["127.0.3.1", .. flags])).Json()["findings"][0];
-        Assert.Equal(("tarpit", bad, 2), ((string)finding["outcome"], (string)finding["listings"][0]["file"], (int)finding["listings"][0]["line"]));
+        Assert.Equal(
+            ("tarpit", bad, 2),
+            ((string)finding["outcome"], (string)finding["listings"][0]["file"], (int)finding["listings"][0]["line"]));
 
         (await Child.Run("sh", "-c", (string)finding["let_in"][0])).Succeeded();
-        Assert.Equal(hasNospamd ? "nospamd" : "unknown", (string)(await Explain(["127.0.3.1", .. flags])).Json()["findings"][0]["rule"]);
+        Assert.Equal(
+            ownNospamd ? "nospamd" : "unknown", (string)(await Explain(["127.0.3.1", .. flags])).Json()["findings"][0]["rule"]);
         Assert.Equal("blocklisted", (string)(await Explain(["127.0.3.2", .. flags])).Json()["findings"][0]["rule"]);
     }
 
@@ -150,7 +162,8 @@ public sealed class ExplainTests : IDisposable
     {
         await using var daemon = await TestDaemon.Start(backend, "--allowed-domains", scratch.Write("allowed", "example.org"));
         await daemon.Attempt("127.0.1.1", to: "x@elsewhere.example");
-        Assert.Matches(@"(?s)tarpit rule=trapped.*\(in 1d\).*greylist db -a 127.0.1.1", await daemon.Text("explain", "127.0.1.1"));
+        Assert.Matches(
+            @"(?s)tarpit rule=trapped.*\(in 1d\).*greylist db -a 127.0.1.1", await daemon.Text("explain", "127.0.1.1"));
     }
 
     [Fact]
@@ -161,7 +174,8 @@ public sealed class ExplainTests : IDisposable
         Assert.Equal("too-early", await Rule(daemon, "--sender", Sender.From, "--passtime", "1h"));
 
         await daemon.Stop();
-        Assert.Matches("(?s)rule=ripe.*No backend is set.*not by a running daemon", await daemon.Text("explain", "--sender", Sender.From));
+        Assert.Matches(
+            "(?s)rule=ripe.*No backend is set.*not by a running daemon", await daemon.Text("explain", "--sender", Sender.From));
     }
 
     [Fact]
@@ -174,12 +188,14 @@ public sealed class ExplainTests : IDisposable
         var cause = $"{nospamd}:2: 'ann@example.com' is a mail address, but this file lists client addresses";
         await daemon.Log.Shows(cause);
 
-        Assert.Contains($"An older nospamd list is in force: {cause}", await daemon.Text("explain", "127.0.1.1", Sender.From, Sender.To));
+        Assert.Contains(
+            $"An older nospamd list is in force: {cause}", await daemon.Text("explain", "127.0.1.1", Sender.From, Sender.To));
         Assert.Matches($"FAILING +nospamd {nospamd} +{cause}", await daemon.Text("status"));
         var alone = await Explain("127.0.1.1", "--nospamd", nospamd);
         Assert.Equal(1, alone.ExitCode);
         Assert.Contains(cause, alone.Error);
-        Assert.Contains(":1: 'example.com' is skipped", (await Explain("127.0.1.1", "--nospamd", scratch.Write("b", "example.com"))).Error);
+        Assert.Contains(
+            ":1: 'example.com' is skipped", (await Explain("127.0.1.1", "--nospamd", scratch.Write("b", "example.com"))).Error);
     }
 
     [Theory]
@@ -196,5 +212,6 @@ public sealed class ExplainTests : IDisposable
     private static async Task<string> Rule(TestDaemon daemon, params string[] arguments) =>
         (string)(await daemon.Json(["explain", .. arguments]))["findings"][0]["rule"];
 
-    private Task<Outcome> Explain(params string[] arguments) => Asking.Run(["explain", .. arguments, "--json", "--db", scratch["none.db"]]);
+    private Task<Outcome> Explain(params string[] arguments) =>
+        Asking.Run(["explain", .. arguments, "--json", "--db", scratch["none.db"]]);
 }

@@ -22,7 +22,8 @@ public sealed class HostileTextTests : IDisposable
         var (port, events) = (Ports.Next(), scratch["events"]);
         using var backend = new MockBackend();
         await using var daemon = await TestDaemon.Start(
-            backend, "--events", events, "--metrics", $"127.0.0.1:{port}", "--allowed-domains", scratch.Write("allowed", "example.org"),
+            backend, "--events", events, "--metrics", $"127.0.0.1:{port}", "--allowed-domains",
+            scratch.Write("allowed", "example.org"),
             "--report-proc", $"echo 'register|ready'; cat >{scratch["heard"]}");
         var wire = Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(Hostile));
         var (from, to) = ($"\"{wire}\"@example.com", $"\"{wire}\"@example.org");
@@ -36,14 +37,18 @@ public sealed class HostileTextTests : IDisposable
 
         var lines = await Asking.LinesOnce(events, "link-disconnect", times: 5);
         Assert.All(lines, line => Assert.NotNull(EventLine.Parse(line).Event));
-        Assert.All(lines.Where(line => line.Contains("|tx-mail|") || line.Contains("|tx-rcpt|")), line => Assert.Equal(9, line.Split('|').Length));
+        Assert.All(
+            lines.Where(line => line.Contains("|tx-mail|") || line.Contains("|tx-rcpt|")),
+            line => Assert.Equal(9, line.Split('|').Length));
         Assert.DoesNotContain(lines, line => line.Contains("|timeout|"));
 
         var page = await daemon.Text("report");
         string[] showing =
         [
-            daemon.Log.ToString(), string.Join('\n', lines), string.Join('\n', await Asking.LinesOnce(scratch["heard"], "disconnect", 5)),
-            waiting, page, await daemon.Text("explain", "--recipient", "example.org"), (await Asking.Run("events", events)).Output,
+            daemon.Log.ToString(), string.Join('\n', lines),
+            string.Join('\n', await Asking.LinesOnce(scratch["heard"], "disconnect", 5)),
+            waiting, page, await daemon.Text("explain", "--recipient", "example.org"),
+            (await Asking.Run("events", events)).Output,
             await daemon.Text("replay", events, "--no-dns"),
         ];
         Assert.All(showing, output => Assert.Contains(Shown, AssertPlain(output)));
@@ -51,12 +56,14 @@ public sealed class HostileTextTests : IDisposable
         Assert.Contains("&lt;script&gt;alert(&#39;&amp;&#39;)", page);
         Assert.DoesNotContain("greylist pause", waiting);
 
-        string[] silent = [await daemon.Text("status"), (await Asking.Get(port, "/metrics")).Body, (await Asking.Get(port, "/health")).Body];
+        string[] silent =
+            [await daemon.Text("status"), (await Asking.Get(port, "/metrics")).Body, (await Asking.Get(port, "/health")).Body];
         Assert.All(silent, output => Assert.DoesNotContain("evil", output, StringComparison.OrdinalIgnoreCase));
 
         foreach (var command in (string[][])[["explain", "127.0.1.1"], ["replay", events, "--no-dns"], ["report"]])
             Assert.Contains("script", JsonNode.Parse(AssertPlain(await daemon.Text([.. command, "--json"]))).ToJsonString());
-        Assert.Equal(4, JsonNode.Parse(AssertPlain((await Asking.Run("events", events, "--json")).Output))["sessions"].AsArray().Count);
+        Assert.Equal(
+            4, JsonNode.Parse(AssertPlain((await Asking.Run("events", events, "--json")).Output))["sessions"].AsArray().Count);
         Assert.Equal($"\"{Hostile}\"@example.com", (string)(await daemon.Json("explain", "127.0.1.1"))["findings"][1]["sender"]);
     }
 
@@ -80,7 +87,8 @@ public sealed class HostileTextTests : IDisposable
     public void The_daemons_log_keeps_each_entry_on_one_line()
     {
         var output = new MemoryStream();
-        using (var log = new DaemonLogger(output, TimeProvider.System, Microsoft.Extensions.Logging.LogLevel.Information, forJournal: true))
+        using (var log = new DaemonLogger(
+            output, TimeProvider.System, Microsoft.Extensions.Logging.LogLevel.Information, forJournal: true))
             log.Info($"{Hostile}\r\n<0>forged");
         Assert.Single(AssertPlain(Encoding.UTF8.GetString(output.ToArray())), '\n');
     }

@@ -131,5 +131,6 @@ public sealed class MetricsTests : IDisposable
         Assert.StartsWith($"cannot listen on {backend.Endpoint}", error.Message);
     }
 
-    private Task<TestDaemon> Start(params string[] flags) => TestDaemon.Start(backend, ["--metrics", $"127.0.0.1:{port}", .. flags]);
+    private Task<TestDaemon> Start(params string[] flags) =>
+        TestDaemon.Start(backend, ["--metrics", $"127.0.0.1:{port}", .. flags]);
 }

@@ -25,7 +25,8 @@ public sealed class PauseTests : IDisposable
         Assert.Equal($"Greylisting is paused for:\n  {shown}  until 2026-03-01 12:10:00 UTC\n", text);
 
         Assert.StartsWith("250", await daemon.Attempt("127.0.1.1"));
-        var (colleague, stranger) = (await daemon.Attempt("127.0.1.1", to: "cy@example.org"), await daemon.Attempt("127.0.1.1", to: "cy@example.net"));
+        var (colleague, stranger) =
+            (await daemon.Attempt("127.0.1.1", to: "cy@example.org"), await daemon.Attempt("127.0.1.1", to: "cy@example.net"));
         Assert.Equal(others, $"{colleague[..3]} {stranger[..3]}");
         Assert.Contains($"Pauses\n  {shown}  until", await daemon.Text("status"));
 
@@ -86,7 +87,8 @@ public sealed class PauseTests : IDisposable
         using var dns = new TestDns("codes.example. 300 IN TXT \"v=spf1 ip4:127.0.1.0/24 -all\"\n");
         await using var daemon = await TestDaemon.Start(
             backend, "--passtime", "30s", "--resolver", $"{dns.Endpoint}",
-            "--domains", scratch.Write("domains", "codes.example"), "--exempt-recipients", scratch.Write("exempt", "cy@example.org"));
+            "--domains", scratch.Write("domains", "codes.example"),
+            "--exempt-recipients", scratch.Write("exempt", "cy@example.org"));
 
         Assert.StartsWith("250", await daemon.Attempt("127.0.1.1", from: "login@codes.example"));
         Assert.StartsWith("250", await daemon.Attempt("127.0.2.1", to: "cy@example.org"));
@@ -103,7 +105,8 @@ public sealed class PauseTests : IDisposable
         Assert.StartsWith("250", await daemon.Attempt("127.0.3.1"));
 
         Assert.Equal(2, backend.Messages.Count);
-        Assert.Equal((1, 1), (daemon.Log.Count("rule=first-attempt would=defer"), daemon.Log.Count("rule=blocklisted would=tarpit")));
+        Assert.Equal(
+            (1, 1), (daemon.Log.Count("rule=first-attempt would=defer"), daemon.Log.Count("rule=blocklisted would=tarpit")));
         Assert.Matches("(?s)Only observing.*observed refusals +2\n", await daemon.Text("status"));
         Assert.Contains("only observing, so it is let in", await daemon.Text("explain", "127.0.3.1"));
         var total = (await daemon.Json("report"))["total"];

@@ -15,7 +15,8 @@ public sealed class StatusTests : IDisposable
         using var backend = new MockBackend();
         var nospamd = scratch.Write("nospamd", "127.0.2.1\n127.0.4.0/24\n");
         File.SetLastWriteTimeUtc(nospamd, new DateTime(2026, 2, 26, 12, 0, 0, DateTimeKind.Utc));
-        await using var daemon = await TestDaemon.Start(backend, "--nospamd", nospamd, "--blocklist", scratch.Write("bad", "127.0.3.1"));
+        await using var daemon = await TestDaemon.Start(
+            backend, "--nospamd", nospamd, "--blocklist", scratch.Write("bad", "127.0.3.1"));
         using var stranger = await daemon.Greeted("127.0.1.1");
         await stranger.Mail();
         using var relayed = await daemon.Greeted("127.0.2.1");
@@ -23,7 +24,8 @@ public sealed class StatusTests : IDisposable
         await held.ReadByte();
 
         var status = await daemon.Json("status");
-        Assert.Equal("""{"relay":1,"handed_over":0,"dialogue":1,"tarpit":1,"refusing":0}""", status["connections"].ToJsonString());
+        Assert.Equal(
+            """{"relay":1,"handed_over":0,"dialogue":1,"tarpit":1,"refusing":0}""", status["connections"].ToJsonString());
         Assert.Equal((1, true), ((int)status["tables"]["triplets"], (bool)status["healthy"]));
         Assert.Equal(3 * 86_400, (int)status["lists"][0]["age_seconds"]);
 
@@ -55,7 +57,8 @@ public sealed class StatusTests : IDisposable
         Assert.Contains("no daemon answers", (await Asking.Run("status", "--db", daemon.Database)).Error);
 
         await daemon.Restart();
-        Assert.Equal(daemon.Process.Id, (int)(await Asking.Run("status", "--json", "--db", daemon.Database)).Json()["process_id"]);
+        Assert.Equal(
+            daemon.Process.Id, (int)(await Asking.Run("status", "--json", "--db", daemon.Database)).Json()["process_id"]);
     }
 
     [Fact]
@@ -84,7 +87,8 @@ public sealed class StatusTests : IDisposable
         Assert.Equal(111, (int)(await first.Json("status"))["max_connections"]);
 
         await first.Stop();
-        await second.AdvanceUntil(Wait.Until(async () => (await second.Command("status")).ExitCode == 0), TimeSpan.FromSeconds(2));
+        await second.AdvanceUntil(
+            Wait.Until(async () => (await second.Command("status")).ExitCode == 0), TimeSpan.FromSeconds(2));
         Assert.Equal(222, (int)(await second.Json("status"))["max_connections"]);
     }
 

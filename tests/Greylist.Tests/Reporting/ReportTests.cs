@@ -23,7 +23,8 @@ public sealed class ReportTests : IDisposable
     public async Task A_daemon_without_an_event_file_has_all_that_the_report_needs()
     {
         await using var daemon = await TestDaemon.Start(
-            backend, "--allowed-domains", scratch.Write("allowed", "example.org"), "--blocklist", scratch.Write("bad", "127.0.9.1"));
+            backend, "--allowed-domains", scratch.Write("allowed", "example.org"),
+            "--blocklist", scratch.Write("bad", "127.0.9.1"));
         await daemon.Attempt("127.0.3.1", from: "spam@example.net");
         await daemon.Attempt("127.0.4.1", to: "trap@elsewhere.example");
         await daemon.Attempt("127.0.2.1", from: "slow@slow.example");
@@ -41,15 +42,19 @@ public sealed class ReportTests : IDisposable
 
         var figures = await daemon.Json("report");
         Assert.Matches(
-            "\"deferred\":4,\"passed\":2,\"never_retried\":1,\"straight\":1,\"observed\":0,\"trap_hits\":1,\"tarpitted\":1,\"tarpit_seconds\":90}",
+            "\"deferred\":4,\"passed\":2,\"never_retried\":1,\"straight\":1,\"observed\":0,"
+            + "\"trap_hits\":1,\"tarpitted\":1,\"tarpit_seconds\":90}",
             figures["total"].ToJsonString());
-        Assert.Equal([(4, 1), (0, 1)], figures["periods"].AsArray().TakeLast(2).Select(each => ((int)each["deferred"], (int)each["passed"])));
+        Assert.Equal(
+            [(4, 1), (0, 1)],
+            figures["periods"].AsArray().TakeLast(2).Select(each => ((int)each["deferred"], (int)each["passed"])));
         Assert.Equal((300, 5400), ((int)figures["median_delay_seconds"], (int)figures["longest_delay_seconds"]));
         Assert.Equal(["slow.example", "example.com"], figures["domains"].AsArray().Select(each => (string)each["domain"]));
 
         Assert.Equal("", await daemon.Text("report", "-o", scratch["report.html"]));
         var page = File.ReadAllText(scratch["report.html"]);
-        Assert.Matches("(?s)<h1>mx.example.org</h1>.*stopped <b>1 attempt</b>.*slow.example.*1h 30m.*trap@elsewhere.example", page);
+        Assert.Matches(
+            "(?s)<h1>mx.example.org</h1>.*stopped <b>1 attempt</b>.*slow.example.*1h 30m.*trap@elsewhere.example", page);
         Assert.DoesNotMatch(@"(?i)<script|<link|<img|src=|href=|url\(|@import|https?:", page);
         Assert.False(File.GetUnixFileMode(daemon.Database + ".history").HasFlag(UnixFileMode.OtherRead));
     }
@@ -112,7 +117,8 @@ public sealed class ReportTests : IDisposable
     [InlineData("PRAGMA user_version = 2", "the history has format 2, from a newer greylist")]
     [InlineData("PRAGMA application_id = 7", "not a greylist history")]
     [InlineData(null, "Remove it to start a new history")]
-    public async Task A_history_that_cannot_be_used_is_left_untouched_and_costs_neither_mail_nor_counts(string damage, string message)
+    public async Task A_history_that_cannot_be_used_is_left_untouched_and_costs_neither_mail_nor_counts(
+        string damage, string message)
     {
         History.Add(One(Noon), Noon, 0);
         using (var database = new SqliteDatabase(scratch["db.history"], Wait.Limit))
@@ -141,8 +147,11 @@ public sealed class ReportTests : IDisposable
     {
         History.Add(One(Noon), Noon, 0);
         var figures = (await Asking.Run("report", "--db", scratch["db"], "--since", since, "--json")).Json();
-        Assert.Equal((stepHours, 1), ((int)figures["step_hours"], figures["periods"].AsArray().Sum(each => (int)each["deferred"])));
-        Assert.Contains("""<i class="deferred" style="height:50%">""", (await Asking.Run("report", "--db", scratch["db"], "--since", since)).Output);
+        Assert.Equal(
+            (stepHours, 1), ((int)figures["step_hours"], figures["periods"].AsArray().Sum(each => (int)each["deferred"])));
+        Assert.Contains(
+            """<i class="deferred" style="height:50%">""",
+            (await Asking.Run("report", "--db", scratch["db"], "--since", since)).Output);
     }
 
     private static Counts One(long hour)

@@ -8,16 +8,20 @@ internal static class ExplainView
     {
         foreach (var finding in explanation.Findings)
         {
-            screen.Line(new Cell(finding.Client + (finding.Sender is null ? "" : $" <{finding.Sender}> -> <{finding.Recipient}>"), Tone.Strong));
+            screen.Line(new Cell(
+                finding.Client + (finding.Sender is null ? "" : $" <{finding.Sender}> -> <{finding.Recipient}>"), Tone.Strong));
             screen.Table(Rows(finding, now));
             screen.Line();
         }
         if (explanation.Matches > Explainer.MostFindings)
-            screen.Line($"These are the latest {Explainer.MostFindings} of {Screen.Count(explanation.Matches, "stored attempt")}.");
+            screen.Line(
+                $"These are the latest {Explainer.MostFindings} of {Screen.Count(explanation.Matches, "stored attempt")}.");
         foreach (var note in explanation.Notes)
             screen.Line(new Cell(note, Tone.Notice));
         screen.Line(new Cell(
-            explanation.FromDaemon ? "Judged by the running daemon." : "Judged by the settings given here, not by a running daemon.",
+            explanation.FromDaemon
+                ? "Judged by the running daemon."
+                : "Judged by the settings given here, not by a running daemon.",
             Tone.Faint));
     }
 
@@ -39,14 +43,16 @@ internal static class ExplainView
             yield return ["Attempts", $"{finding.Attempts}, the first at {When(first)}"];
         if (finding.PassedAt is { } passed)
             yield return ["Passed", When(passed)];
-        else if (finding.PassesAt is { } passes)
-            yield return ["Retry passes", finding.Attempts == 0 ? $"{Duration.Format(passes - now)} after the first attempt" : $"from {When(passes)}"];
+        else if (finding is { PassesAt: { } passes, Attempts: > 0 })
+            yield return ["Retry passes", $"from {When(passes)}"];
+        else if (finding.PassesAt - now is { } wait)
+            yield return ["Retry passes", $"{Screen.Seconds(Math.Round(wait.TotalSeconds))} after the first attempt"];
         if (finding.Expires is { } expires)
             yield return ["Expires", When(expires)];
         foreach (var (index, command) in finding.LetIn.Index())
             yield return [index == 0 ? "Let it in now" : "or", new Cell(command, Tone.Strong)];
         if (finding is { Rule: "blocklisted", Outcome: not "relay", LetIn: [] })
-            yield return ["Let it in now", $"take {finding.Client} off the blocklist, or list it in a --nospamd file of your own"];
+            yield return ["Let it in now", $"take {finding.Client} off the blocklist, or put it in a nospamd file"];
 
         string When(DateTimeOffset time) =>
             $"{Screen.Time(time)} ({(time > now ? $"in {Duration.Format(time - now)}" : $"{Duration.Format(now - time)} ago")})";

@@ -28,8 +28,14 @@ internal static class ReplayView
             [Cell.Number(result.RefusedAnyway), "were refused by the mail server anyway"],
         ]);
         List("Would have waited", result.Waited, envelope => Screen.Seconds(envelope.WaitSeconds ?? 0));
-        List("Would have been deferred; the log shows no retry", result.RetryUnknown, envelope => $"at least {Screen.Seconds(envelope.WaitSeconds ?? 0)}");
-        List("Would not have got through", result.NotThrough, envelope => envelope.AcceptedInLog ? "was accepted" : "was refused too");
+        List(
+            "Would have been deferred; the log shows no retry",
+            result.RetryUnknown,
+            envelope => $"at least {Screen.Seconds(envelope.WaitSeconds ?? 0)}");
+        List(
+            "Would not have got through",
+            result.NotThrough,
+            envelope => envelope.AcceptedInLog ? "was accepted" : "was refused too");
         screen.Section("What the log cannot show", result.Caveats.Select(caveat => (Cell[])[$"- {caveat}"]));
 
         void List(string title, IReadOnlyList<Envelope> envelopes, Func<Envelope, string> lead)

@@ -59,7 +59,8 @@ internal sealed class Screen(TextWriter output)
             .AggregateBy(each => each.Index, 0, (width, each) => Math.Max(width, each.Item.Text.Length))
             .ToDictionary();
         foreach (var row in table)
-            output.WriteLine(string.Concat(row.Select((cell, column) => "  " + Pad(cell, widths.GetValueOrDefault(column)))).TrimEnd());
+            output.WriteLine(
+                string.Concat(row.Select((cell, column) => "  " + Pad(cell, widths.GetValueOrDefault(column)))).TrimEnd());
     }
 
     private string Pad(Cell cell, int width)

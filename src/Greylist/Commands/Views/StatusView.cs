@@ -24,8 +24,11 @@ internal static class StatusView
         screen.Section("Lists", status.Lists.Select(list => (Cell[])
             [list.Kind, list.Name, Screen.Count(list.Entries, "entry", "entries"), $"{Screen.Seconds(list.AgeSeconds)} old"]));
         screen.Section("Pauses", status.Pauses.Select(Row));
-        screen.Section("Verdicts since the start", status.Verdicts.Select(each => (Cell[])[each.Outcome, each.Rule, Cell.Number(each.Count)]));
-        screen.Section("Counts since the start", status.Counters.Where(each => each.Value > 0).Select(each => Row(each.Name, each.Value)));
+        screen.Section(
+            "Verdicts since the start",
+            status.Verdicts.Select(each => (Cell[])[each.Outcome, each.Rule, Cell.Number(each.Count)]));
+        screen.Section(
+            "Counts since the start", status.Counters.Where(each => each.Value > 0).Select(each => Row(each.Name, each.Value)));
     }
 
     public static Cell[] Row(Pause pause) => [pause.Recipient ?? "everyone", $"until {Screen.Time(pause.Until)}"];

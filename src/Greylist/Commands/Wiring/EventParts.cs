@@ -22,8 +22,10 @@ internal sealed class EventParts : IEventSink, IDisposable
         {
             process = new ReportProcess(command, config.Hostname(), time, log);
             vitals.Parts.Add(("report-proc", () => process.Fault));
-            vitals.Counters.Add(("report_proc_dropped", "Events that the report processor could not take.", () => process.Dropped));
-            vitals.Counters.Add(("report_proc_restarts", "Times that the report processor was restarted.", () => process.Restarts));
+            vitals.Counters.Add(
+                ("report_proc_dropped", "Events that the report processor could not take.", () => process.Dropped));
+            vitals.Counters.Add(
+                ("report_proc_restarts", "Times that the report processor was restarted.", () => process.Restarts));
         }
     }
 

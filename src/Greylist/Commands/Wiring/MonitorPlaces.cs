@@ -22,7 +22,9 @@ internal static class MonitorPlaces
     public static Task<Response?> AskDaemonAsync(this Config config, Request request, TimeSpan? patience = null) =>
         DaemonClient.AskAsync(config.StatusSocketPath(), request, patience ?? Patience);
 
-    /// <summary>Has a running daemon read new entries and save its counts. A command can do without, so a fault is a warning.</summary>
+    /// <summary>
+    /// Has a running daemon read new entries and save its counts. A command can do without, so a fault is a warning.
+    /// </summary>
     public static async Task<Response?> NudgeDaemonAsync(this Config config, ILogger log)
     {
         try

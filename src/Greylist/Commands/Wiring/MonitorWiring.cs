@@ -141,7 +141,9 @@ internal sealed class MonitorWiring : IAsyncDisposable
     private async Task CatchUpAsync()
     {
         var roster = parts.Policy.Roster;
-        var reading = Enum.GetValues<EntryKind>().Sum(roster.Count) <= MostEntriesReread ? roster.LoadAsync() : Task.CompletedTask;
+        var reading = Enum.GetValues<EntryKind>().Sum(roster.Count) <= MostEntriesReread
+            ? roster.LoadAsync()
+            : Task.CompletedTask;
         await Task.WhenAll(reading, history?.SaveAsync() ?? Task.CompletedTask)
             .WaitAsync(CatchUpLimit).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }

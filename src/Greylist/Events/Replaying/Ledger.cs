@@ -6,19 +6,25 @@ namespace Greylist.Events.Replaying;
 /// <param name="Result">What the recorded server answered to RCPT.</param>
 internal sealed record Judged(Attempt Attempt, Verdict Verdict, DateTimeOffset Time, string Result);
 
-/// <summary>Joins attempts into envelopes, and sorts those by their fate. A log has no message ids, so sender and recipient must do.</summary>
+/// <summary>
+/// Joins attempts into envelopes, and sorts those by their fate. A log has no message ids, so sender and recipient must do.
+/// </summary>
 internal sealed class Ledger
 {
     public const int MostEnvelopes = 2_000_000;
 
-    /// <summary>Senders give up after about this long (RFC 5321 section 4.5.4.1), so a later attempt is another message.</summary>
+    /// <summary>
+    /// Senders give up after about this long (RFC 5321 section 4.5.4.1), so a later attempt is another message.
+    /// </summary>
     public static readonly TimeSpan GiveUp = TimeSpan.FromDays(5);
 
     private readonly Dictionary<Key, Envelope> waiting = [];
     private readonly Dictionary<Network, HashSet<Key>> waitingByHost = [];
     private readonly List<Envelope> givenUp = [];
 
-    /// <summary>Envelopes that pass here although the log deferred them. Their further attempts would never have been made.</summary>
+    /// <summary>
+    /// Envelopes that pass here although the log deferred them. Their further attempts would never have been made.
+    /// </summary>
     private readonly Dictionary<Key, DateTimeOffset> alreadyThrough = [];
 
     public SortedDictionary<string, long> PassedAtOnce { get; } = new(StringComparer.Ordinal);
@@ -31,7 +37,9 @@ internal sealed class Ledger
 
     public long RefusedAnyway { get; private set; }
 
-    /// <summary>The envelope, if the log took it where we would have deferred it; the caller then says what became of it.</summary>
+    /// <summary>
+    /// The envelope, if the log took it where we would have deferred it; the caller then says what became of it.
+    /// </summary>
     public Envelope? Enter(Judged judged, bool accepted)
     {
         var (attempt, verdict) = (judged.Attempt, judged.Verdict);
@@ -46,8 +54,10 @@ internal sealed class Ledger
         // A pool may have changed both the client and the sender's token.
         if (verdict is { Rule: Rule.RipeInPool, Row: { } row })
             earlier = Join(Take(KeyOf(row.Client, row.Triplet.Sender, row.Triplet.Recipient), judged.Time), earlier);
-        var envelope = earlier ?? new Envelope($"{attempt.Client}", attempt.Sender.Address, attempt.Recipient.Address, judged.Time);
-        (envelope.Attempts, envelope.Rule, envelope.AcceptedInLog) = (envelope.Attempts + 1, Verdict.NameOf(verdict.Rule), accepted);
+        var envelope = earlier
+            ?? new Envelope($"{attempt.Client}", attempt.Sender.Address, attempt.Recipient.Address, judged.Time);
+        envelope.Attempts++;
+        (envelope.Rule, envelope.AcceptedInLog) = (Verdict.NameOf(verdict.Rule), accepted);
 
         var passes = verdict.Outcome is Outcome.Admit or Outcome.Relay;
         if (passes && !accepted && judged.Result != "permfail" && alreadyThrough.Count < MostEnvelopes)
@@ -70,9 +80,9 @@ internal sealed class Ledger
     /// <summary>A relayed connection shows no envelope, so it is taken to bring all that its host was waiting with.</summary>
     public void Relayed(Address client, Verdict verdict, DateTimeOffset now)
     {
-        foreach (var envelope in (waitingByHost.GetValueOrDefault(Entry.NetworkOf(client))?.ToList() ?? []).Select(key => Take(key, now)))
+        foreach (var key in waitingByHost.GetValueOrDefault(Entry.NetworkOf(client))?.ToList() ?? [])
         {
-            if (envelope is null)
+            if (Take(key, now) is not { } envelope)
                 continue;
             (envelope.AcceptedInLog, envelope.Assumed) = (true, true);
             if (verdict.Outcome == Outcome.Converse)
@@ -137,7 +147,8 @@ internal sealed class Ledger
     private void CheckRoom()
     {
         if (waiting.Count + givenUp.Count + Waited.Count + RetryUnknown.Count >= MostEnvelopes)
-            throw new InputException($"more than the limit of {MostEnvelopes} envelopes would be deferred; take a shorter period with --since");
+            throw new InputException(
+                $"more than the limit of {MostEnvelopes} envelopes would be deferred; take a shorter period with --since");
     }
 
     private readonly record struct Key(string Sender, string Recipient);

@@ -69,7 +69,8 @@ internal sealed class Rehearsal
         if (!Remember(client))
             return;
         Inherited++;
-        await roster.DecideAsync(new Entry(kind, $"{client}", Now, Now + (kind == EntryKind.White ? options.WhiteExpiry : options.TrapExpiry)));
+        await roster.DecideAsync(
+            new Entry(kind, $"{client}", Now, Now + (kind == EntryKind.White ? options.WhiteExpiry : options.TrapExpiry)));
     }
 
     /// <summary>Spamtraps are in the live store, but our verdicts in the log name them.</summary>

@@ -38,7 +38,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
             PassedAtOnce = ledger.PassedAtOnce,
             Waited = [.. ledger.Waited.OrderByDescending(envelope => envelope.WaitSeconds)],
             RetryUnknown = [.. ledger.RetryUnknown.OrderBy(envelope => envelope.FirstSeen)],
-            NotThrough = [.. ledger.NotThrough.OrderBy(envelope => (!envelope.AcceptedInLog, -envelope.Attempts, envelope.FirstSeen))],
+            NotThrough = [.. ledger.NotThrough.OrderBy(each => (!each.AcceptedInLog, -each.Attempts, each.FirstSeen))],
             RefusedAnyway = ledger.RefusedAnyway,
             Caveats = [.. Caveats()],
         };
@@ -120,7 +120,9 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         session.LoggedRule = "";
     }
 
-    /// <summary>A 250 to RCPT may still end in a 451 to DATA, so an attempt is entered only when its transaction has ended.</summary>
+    /// <summary>
+    /// A 250 to RCPT may still end in a 451 to DATA, so an attempt is entered only when its transaction has ended.
+    /// </summary>
     private void Settle(Session session, bool rolledBack)
     {
         foreach (var judged in session.Unsettled)
@@ -155,9 +157,9 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
     private IEnumerable<string> Caveats()
     {
         if (ledger.RetryUnknown.Count > 0)
-            yield return "Whether and when a sender would have retried mail that was in fact accepted. --assume-retry 15m makes a guess.";
+            yield return "Whether and when a sender would have retried mail that was accepted. --assume-retry makes a guess.";
         if (assumedRetry is { } interval)
-            yield return $"Who really retries: every sender of accepted mail is assumed to, each {Duration.Format(interval)}, spammers too.";
+            yield return $"Who really retries: even spammers are assumed to, every {Duration.Format(interval)}.";
         if (ledger.Waited.Count > 0)
             yield return "Which message an attempt carried. The same sender and recipient within five days count as one.";
         if (ledger.NotThrough.Any())

@@ -15,7 +15,9 @@ internal sealed record ReplayResult
     /// <summary>Deferred, and let in at a later attempt. The longest wait comes first.</summary>
     public required IReadOnlyList<Envelope> Waited { get; init; }
 
-    /// <summary>Deferred here, but really accepted, so that its sender never had to retry. Its wait is the least possible.</summary>
+    /// <summary>
+    /// Deferred here, but really accepted, so that its sender never had to retry. Its wait is the least possible.
+    /// </summary>
     public required IReadOnlyList<Envelope> RetryUnknown { get; init; }
 
     /// <summary>No attempt in the log would have passed.</summary>

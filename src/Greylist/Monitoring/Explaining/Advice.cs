@@ -29,7 +29,8 @@ internal static class Advice
     }
 
     /// <summary>Only nospamd outranks a blocklist, so without such a file the blocklists themselves must change.</summary>
-    public static IEnumerable<string> Unblock(Address client, Verdict verdict, IReadOnlyList<Listing> listings, IEnumerable<ListStatus> lists)
+    public static IEnumerable<string> Unblock(
+        Address client, Verdict verdict, IReadOnlyList<Listing> listings, IEnumerable<ListStatus> lists)
     {
         if (lists.FirstOrDefault(list => list.Kind == "nospamd" && !Listings.IsGenerated(list.Name)) is { } nospamd)
             return [Append($"{client}", Path.GetFullPath(nospamd.Name))];
@@ -38,9 +39,10 @@ internal static class Advice
             : [];
     }
 
-    public static string ShellWord(string text) => text.Length > 0 && text.All(each => char.IsAsciiLetterOrDigit(each) || "@%+=:,./_-".Contains(each))
-        ? text
-        : $"'{text.Replace("'", @"'\''", StringComparison.Ordinal)}'";
+    public static string ShellWord(string text) =>
+        text.Length > 0 && text.All(each => char.IsAsciiLetterOrDigit(each) || "@%+=:,./_-".Contains(each))
+            ? text
+            : $"'{text.Replace("'", @"'\''", StringComparison.Ordinal)}'";
 
     /// <summary>The file may not end in a line break.</summary>
     private static string Append(string entry, string file) => $@"printf '\n%s\n' {ShellWord(entry)} >> {ShellWord(file)}";

@@ -3,7 +3,9 @@ using Greylist.Policy;
 
 namespace Greylist.Monitoring.Explaining;
 
-/// <summary>Answers "where is my mail?" with the real policy, and changes nothing. It reads files, so it stays off the event loop.</summary>
+/// <summary>
+/// Answers "where is my mail?" with the real policy, and changes nothing. It reads files, so it stays off the event loop.
+/// </summary>
 internal sealed class Explainer(
     Greylister policy, PolicyOptions options, OperatorLists lists, Roster roster, IStore store, TimeProvider time)
 {
@@ -33,7 +35,8 @@ internal sealed class Explainer(
     private static bool Covers(Mailbox? pattern, Mailbox mailbox) => pattern is null || pattern == mailbox
         || (DomainOnly(pattern) is { } domain && mailbox.Domain?.IsWithin(domain) == true);
 
-    private static DomainName? DomainOnly(Mailbox pattern) => DomainName.TryParse(pattern.Key.TrimStart('@'), out var name) ? name : null;
+    private static DomainName? DomainOnly(Mailbox pattern) =>
+        DomainName.TryParse(pattern.Key.TrimStart('@'), out var name) ? name : null;
 
     /// <summary>The latest rows that match, newest first, and how many match in all.</summary>
     private async Task<(IEnumerable<TripletRow>, long)> SearchAsync(
@@ -56,7 +59,8 @@ internal sealed class Explainer(
             }
             if (matches == 0 && client is null)
             {
-                notes.Add($"No such attempt is stored from the last {Duration.Format(options.GreyExpiry)}. The mail has not come, "
+                notes.Add(
+                    $"No such attempt is stored from the last {Duration.Format(options.GreyExpiry)}. The mail has not come, "
                     + "or its client was let in at once or tarpitted: look in the log, or explain the client's address.");
             }
         }
@@ -122,7 +126,9 @@ internal sealed class Explainer(
             Verdict = verdict.ToString(),
             Reason = Advice.Reason(verdict, options),
             Listings = listings,
-            SpfDomain = verdict.Rule is Rule.ListedDomain or Rule.RipeInPool ? attempt!.SpfDomain?.Value : listings.ElementAtOrDefault(0)?.Domain,
+            SpfDomain = verdict.Rule is Rule.ListedDomain or Rule.RipeInPool
+                ? attempt!.SpfDomain?.Value
+                : listings.ElementAtOrDefault(0)?.Domain,
             Attempts = row?.Attempts ?? passed?.Attempts ?? 0,
             FirstSeen = row?.FirstSeen ?? passed?.FirstSeen,
             PassedAt = row?.PassedAt ?? passed?.PassedAt,

@@ -1,18 +1,20 @@
-using System.Globalization;
 using Greylist.Lists;
 using Greylist.Policy;
 
 namespace Greylist.Monitoring.Explaining;
 
-/// <summary>Finds the lines behind a verdict. The tables in memory are merged and have none, so the files are read again.</summary>
+/// <summary>
+/// Finds the lines behind a verdict. The tables in memory are merged and have none, so the files are read again.
+/// </summary>
 internal static class Listings
 {
-    public static IReadOnlyList<Listing> Behind(Verdict verdict, Address client, IEnumerable<ListStatus> lists) => verdict.Rule switch
+    public static Listing[] Behind(Verdict verdict, Address client, IEnumerable<ListStatus> lists) => verdict.Rule switch
     {
         Rule.Nospamd => [.. InTable(verdict.Source!, TableSyntax.Pf, client)],
         Rule.Blocklisted =>
         [
-            .. lists.Where(list => list.Kind == "blocklist" && verdict.Blocklists.Any(hit => hit.Name == Path.GetFileName(list.Name)))
+            .. lists.Where(list => list.Kind == "blocklist")
+                .Where(list => verdict.Blocklists.Any(hit => hit.Name == Path.GetFileName(list.Name)))
                 .SelectMany(list => InTable(list.Name, TableSyntax.Blocklist, client)),
         ],
         Rule.ListedDomain => AtPlace(verdict.Source!.Split(" at ", 2)[^1]),
@@ -25,24 +27,23 @@ internal static class Listings
         Read(() => TextFile.Lines(path).FirstOrDefault().Text)?.Contains("Written by spfwalk", StringComparison.Ordinal) == true;
 
     private static Listing[] AtPlace(string place) =>
-        place.LastIndexOf(':') is > 0 and var colon && int.TryParse(place.AsSpan(colon + 1), CultureInfo.InvariantCulture, out var line)
+        place.LastIndexOf(':') is > 0 and var colon && Text.TryParseDecimal(place.AsSpan(colon + 1), int.MaxValue, out var line)
             ? [new Listing(Path.GetFullPath(place[..colon]), line)]
             : [];
 
     private static Listing[] InTable(string path, TableSyntax syntax, Address client) => Read<Listing[]>(() =>
         AddressTable.Find(TextFile.Lines(path), syntax, client) is { Excluded: false } entry
-            ? [new Listing(Path.GetFullPath(path), entry.Line.Number, entry.Network.ToString(), SectionDomain(path, entry.Line.Number))]
+            ? [new Listing(Path.GetFullPath(path), entry.Line.Number, $"{entry.Network}", SectionDomain(entry.Line))]
             : []) ?? [];
 
     /// <summary>A section follows a blank line, and starts with <c># example.com</c> or <c># example.com (stale)</c>.</summary>
-    private static string? SectionDomain(string path, int lineNumber)
+    private static string? SectionDomain(SourceLine entry)
     {
         var (heading, previous) = ("", "");
-        foreach (var line in TextFile.Lines(path).Take(lineNumber))
+        foreach (var line in TextFile.Lines(entry.File).Take(entry.Number))
             (heading, previous) = (previous.Length == 0 ? line.Text.Trim() : heading, line.Text.Trim());
-        return heading.Split(" (")[0] is ['#', ' ', .. var name] && name.Contains('.') && DomainName.TryParse(name, out var domain)
-            ? domain.Value
-            : null;
+        var name = heading.StartsWith("# ", StringComparison.Ordinal) ? heading[2..].Split(" (")[0] : "";
+        return name.Contains('.') && DomainName.TryParse(name, out var domain) ? domain.Value : null;
     }
 
     /// <summary>The file may have gone bad since it was loaded, which the explanation's notes then say.</summary>
