@@ -55,7 +55,7 @@ public sealed class ReplayTests : IDisposable
               1  would have been deferred, retry unknown
               0  would not have got through
               1  were refused by the mail server anyway
-            .*at least 5m  192.0.2.1  <ann@example.com> -> <bob@example.org>
+            .*at least 5m  192.0.2.1  <ann@example.com> -> <bob@example.org> +1 attempt, first-attempt
             .*What the log cannot show
               - Whether and when a sender would have retried.*1 authenticated
             """,
