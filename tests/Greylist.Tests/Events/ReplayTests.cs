@@ -79,6 +79,18 @@ public sealed class ReplayTests : IDisposable
     }
 
     [Fact]
+    public async Task Every_line_that_a_real_smtpd_wrote_is_understood()
+    {
+        var log = Path.Combine(Repository.Root, "tests/Greylist.Tests/Events/opensmtpd-6.8.events");
+        var outcome = await Asking.Run("replay", log, "--no-dns", "--json");
+        var result = outcome.Json();
+
+        Assert.Equal(("", "waited ; unknown 300 300; lost "), (outcome.Error, Outline(result)));
+        Assert.Equal((1, 1), ((int)result["passed_at_once"]["exempt-recipient"], (int)result["refused_anyway"]));
+        Assert.Contains("C: rcpt TO:<nobody@example.org>\n", (await Asking.Run("events", log, "--client", "192.0.2.2")).Output);
+    }
+
+    [Fact]
     public async Task A_250_that_ends_in_a_451_at_data_is_no_acceptance()
     {
         var log = new RecordedLog()
