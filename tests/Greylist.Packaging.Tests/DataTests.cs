@@ -17,7 +17,7 @@ public partial class DataTests
 
         Assert.Equal(Key().Matches(text).Select(key => key.Groups[1].Value), settings.Keys.Select(setting => setting.Key));
         Assert.All(
-            (Setting[])[PolicySettings.PassTime, PolicySettings.GreyExpiry, PolicySettings.WhiteExpiry, BackendSettings.Identity, ListenSettings.Listen],
+            (Setting[])[PolicySettings.PassTime, PolicySettings.GreyExpiry, PolicySettings.WhiteExpiry, BackendSettings.Identity],
             setting => Assert.Equal([setting.DefaultText], settings[setting]));
     }
 

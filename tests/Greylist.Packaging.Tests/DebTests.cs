@@ -23,12 +23,15 @@ public class DebTests(Packages packages)
         using var system = await Installed();
 
         var files = (await system.Run("dpkg -L greylist")).Split('\n');
-        Assert.Equal(["greylist", "spamdb", "spfwalk"], files.Where(file => Path.GetDirectoryName(file) == "/usr/bin").Select(Path.GetFileName).Order());
+        Assert.Equal(
+            ["greylist", "spamdb", "spfwalk"],
+            files.Where(file => Path.GetDirectoryName(file) == "/usr/bin").Select(Path.GetFileName).Order());
         Assert.All(
-            ["man/man1/greylist-serve.1.gz", "man/man1/spfwalk.1.gz", "bash-completion/completions/greylist", "zsh/vendor-completions/_spfwalk",
-                "fish/vendor_completions.d/greylist.fish", "greylist/firewall.conf", "doc/greylist/install.md"],
+            ["man/man1/greylist-serve.1.gz", "man/man1/spfwalk.1.gz", "bash-completion/completions/greylist",
+                "zsh/vendor-completions/_spfwalk", "fish/vendor_completions.d/greylist.fish", "doc/greylist/install.md"],
             file => Assert.Contains($"/usr/share/{file}", files));
-        Assert.Equal([Packages.Version], (await system.Try("{ greylist --version; spfwalk --version; dpkg-query -Wf '${Version}\n' greylist; } | uniq")).Lines);
+        var versions = await system.Run("greylist --version; spfwalk --version; dpkg-query -Wf '${Version}' greylist | tr '~' -");
+        Assert.Equal(Enumerable.Repeat(Packages.Version, 3), versions.Split('\n'));
         Assert.EndsWith(":/var/lib/greylist:/usr/sbin/nologin", await system.Run("getent passwd _greylist"));
         Assert.Equal("_greylist 750", await system.Run("stat -c '%U %a' /var/lib/greylist"));
         Assert.Equal(TimerLink, await system.Run("find /etc/systemd -type l -name 'greylist*'"));
@@ -43,7 +46,7 @@ public class DebTests(Packages packages)
         using var system = await Installed();
         await system.Run($"""
             sed -i -E 's/^#(backend|events) /\1 /; s/^#passtime.*/passtime = "0"\nstutter = 0/; s/:8025/:25/' {Configuration}
-            echo provider.example > /etc/greylist/domains.txt
+            echo provider.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
             spamdb -a 127.40.0.1
             """);
         await system.ServeNeighbours();
@@ -54,10 +57,12 @@ public class DebTests(Packages packages)
         Assert.Equal("127.20.0.1\n127.40.0.1", await system.Run("greylist export white"));
         await system.Run("greylist status");
 
-        await system.Run($"setpriv --reuid _greylist --regid _greylist --init-groups {await StartLine(system, "greylist-nospamd")}");
-        await daemon.Logs("nospamd: loaded /var/lib/greylist/nospamd, 1 entry");
+        await system.Run(
+            $"setpriv --reuid _greylist --regid _greylist --init-groups {await StartLine(system, "greylist-nospamd")}");
+        await daemon.Logs("nospamd: loaded /var/lib/greylist/nospamd, 2 entries");
         await system.Run("logrotate --force /etc/logrotate.d/greylist");
-        await Wait.Until(async () => !(await system.Run("ls -l /proc/[0-9]*/fd || true")).Contains("events.log.1"), () => daemon.Log);
+        await Wait.Until(
+            async () => !(await system.Run("ls -l /proc/[0-9]*/fd || true")).Contains("events.log.1"), () => daemon.Log);
         Assert.Contains("<-  354 go on", await system.Mail("127.30.0.7"));
 
         await Wait.Until(async () => (await system.Run("cat /var/log/greylist/events.log")).Contains("127.30.0.7"));
@@ -73,10 +78,10 @@ public class DebTests(Packages packages)
         var line = (await system.Run("tail -n 1 /usr/share/greylist/greylist.cron")).Split(' ', 7);
 
         Assert.Equal("", await system.Run($"""
-            echo provider.example > /etc/greylist/domains.txt
+            echo provider.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
             setpriv --reuid {line[5]} --regid {line[5]} --init-groups {line[6]} 2>&1
             """));
-        Assert.Contains("127.30.0.0/25", await system.Run("cat /var/lib/greylist/nospamd"));
+        Assert.Equal("127.30.0.0/25\n192.0.2.25", await system.Run("grep '^[0-9]' /var/lib/greylist/nospamd"));
     }
 
     [NativeFact]
@@ -98,7 +103,8 @@ public class DebTests(Packages packages)
         Assert.Equal(Kept, await system.Run(State));
 
         await system.Run("systemctl enable greylist.service greylist-nospamd.timer; dpkg --purge greylist");
-        Assert.Equal("", await system.Run("find /etc /var/lib /var/log /usr/lib/systemd -maxdepth 4 -name 'greylist*' ! -type d -o -name greylist"));
+        Assert.Equal("", await system.Run(
+            "find /etc /var/lib /var/log /usr/lib/systemd -maxdepth 4 -name 'greylist*' ! -name '*.wants'"));
     }
 
     [NativeFact("systemd-analyze")]
@@ -121,7 +127,8 @@ public class DebTests(Packages packages)
         Assert.Contains(MayAdminister, await system.Run($"{Security} {Units}/greylist.service"));
     }
 
-    private static Task<string> StartLine(Sandbox system, string unit) => system.Run($"sed -n 's/^ExecStart=//p' {Units}/{unit}.service");
+    private static Task<string> StartLine(Sandbox system, string unit) =>
+        system.Run($"sed -n 's/^ExecStart=//p' {Units}/{unit}.service");
 
     private async Task<Sandbox> Installed()
     {

@@ -23,7 +23,8 @@ public class InstallTests(Packages packages)
         await packages.ToolsBuilt;
         using var bin = new Scratch();
         foreach (var tool in (string[])["greylist", "spfwalk"])
-            (await Child.Run("dotnet", "tool", "install", tool, "--tool-path", bin.Folder, "--source", packages.Artifacts)).Succeeded();
+            (await Child.Run("dotnet", "tool", "install", tool, "--tool-path", bin.Folder, "--source", packages.Artifacts))
+                .Succeeded();
 
         await DoesTheMainJob(bin.Folder);
     }
@@ -33,7 +34,8 @@ public class InstallTests(Packages packages)
     {
         await packages.NativeBuilt;
         using var system = await Sandbox.Start(packages.Artifacts);
-        var steps = File.ReadAllText(Repository.File("docs/install.md")).Split("## The tarball")[1].Split("```")[1]["sh".Length..];
+        var steps = File.ReadAllText(Repository.File("docs/install.md"))
+            .Split("## The tarball")[1].Split("```")[1]["sh".Length..];
 
         await system.Run(steps.Replace("sudo ", "").Replace("artifacts/", "/mnt/given/"));
 
@@ -47,7 +49,7 @@ public class InstallTests(Packages packages)
     public async Task The_version_is_written_in_one_place()
     {
         var found = await Child.Run(
-            "git", "-C", Repository.Root, "grep", "-lwF", Packages.Version, "--", "Directory.Build.props", "src", "tools", "data");
+            "git", "-C", Repository.Root, "grep", "-lwF", Packages.Version, "--", "Directory.Build.*", "src", "tools", "data");
 
         Assert.Equal(["Directory.Build.props"], found.Lines);
     }
@@ -64,6 +66,7 @@ public class InstallTests(Packages packages)
     {
         foreach (var command in (string[])["greylist", "spfwalk"])
             Assert.Equal([Packages.Version], (await Child.Run($"{bin}/{command}", "--version")).Lines);
-        Assert.Contains(Delivered, (await Child.Run("env", $"GREYLIST_BIN={bin}", Repository.File("tools/demo"))).Succeeded().Output);
+        var demo = await Child.Run("env", $"GREYLIST_BIN={bin}", Repository.File("tools/demo"));
+        Assert.Contains(Delivered, demo.Succeeded().Output);
     }
 }

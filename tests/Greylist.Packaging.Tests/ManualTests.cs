@@ -50,7 +50,8 @@ public sealed partial class ManualTests : IDisposable
     {
         foreach (var program in (string[])["greylist", "spfwalk"])
         {
-            var commands = Entry().Matches((await Help(program)).Split("Commands:")[1].Split("\n\n")[0]).Select(entry => entry.Value).ToList();
+            var listing = (await Help(program)).Split("Commands:")[1].Split("\n\n")[0];
+            var commands = Entry().Matches(listing).Select(entry => entry.Value).ToList();
             Assert.Contains("check", commands);
             foreach (var words in commands.Select(command => (string[])[program, command]).Append([program]))
             {
@@ -76,11 +77,13 @@ public sealed partial class ManualTests : IDisposable
 
     [TheoryNeeding("zsh")]
     [MemberData(nameof(Completions))]
-    public Task Zsh_completes(string line, string expected) => Offers(expected, "zsh", "-fc", ZshAtTheKeyboard, "zsh", share.Folder, line);
+    public Task Zsh_completes(string line, string expected) =>
+        Offers(expected, "zsh", "-fc", ZshAtTheKeyboard, "zsh", share.Folder, line);
 
     [TheoryNeeding("fish")]
     [MemberData(nameof(Completions))]
-    public Task Fish_completes(string line, string expected) => Offers(expected, "env", $"HOME={share.Folder}", "fish", "--no-config", "-c", """
+    public Task Fish_completes(string line, string expected) => Offers(
+        expected, "env", $"HOME={share.Folder}", "fish", "--no-config", "-c", """
         cd $argv[1]; for file in fish/*/*.fish; source $file; end; complete -C $argv[2]
         """, share.Folder, line);
 
@@ -89,7 +92,7 @@ public sealed partial class ManualTests : IDisposable
         var outcome = (await Child.Run(shell, arguments)).Succeeded();
 
         Assert.Equal("", outcome.Error);
-        Assert.Equal(expected, string.Join(' ', outcome.Lines.Select(line => line.Split('\t')[0].TrimEnd('/')).Distinct().Order()));
+        Assert.Equal(expected.Split(' '), outcome.Lines.Select(line => line.Split('\t')[0].TrimEnd('/')).Distinct().Order());
     }
 
     [GeneratedRegex(@"(?<=^  )[a-z]+", RegexOptions.Multiline)]

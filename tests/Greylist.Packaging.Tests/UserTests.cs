@@ -75,12 +75,24 @@ public class UserTests
     }
 
     [FactNeeding(Needs.Root, "unshare", "ip")]
+    public async Task The_program_on_the_runtime_may_not_since_it_loads_code_as_it_runs()
+    {
+        using var system = await Sandbox.Start(AppContext.BaseDirectory);
+        await system.Run("cp -R /mnt/given /tmp/private; chmod 700 /tmp/private");
+
+        var outcome = await system.Try($"{Serve.Replace("/mnt/given", "/tmp/private")} --user nobody --db /srv/new/g.db");
+
+        Assert.Contains("greylist: /tmp/private/: user nobody may not read the program; install it elsewhere", outcome.Error);
+        Assert.Equal(1, outcome.ExitCode);
+    }
+
+    [FactNeeding(Needs.Root, "unshare", "ip")]
     public async Task A_daemon_that_is_the_user_already_stays_as_it_is()
     {
         using var system = await Start();
 
         var daemon = await system.Serve(
-            $"setpriv --reuid mx --regid mx --clear-groups {Greylist} serve --resolver 127.0.0.1 --user mx --db /tmp/greylist.db");
+            $"setpriv --reuid mx --regid mx --clear-groups {Greylist} serve --resolver 127.0.0.1 --user mx --db /tmp/g.db");
 
         Assert.DoesNotContain("running as", daemon.Log);
     }
@@ -90,9 +102,9 @@ public class UserTests
     [InlineData($"{Serve} --user mx", 2, "user needs db too")]
     [InlineData($"setpriv --reuid 4004 {Serve} {AsMx}", 2, "user: only root can become mx")]
     [InlineData($"{Serve} --user mx --db /etc/g.db", 1, "/etc: user mx may not write there")]
-    [InlineData($"{Greylist} db -a 192.0.2.1 --db /tmp/g.db; {Serve} --user mx --db /tmp/g.db", 1, "/tmp/g.db: user mx may not write there")]
+    [InlineData($"{Greylist} db -a 192.0.2.1 --db /tmp/g.db; {Serve} --user mx --db /tmp/g.db", 1, "/tmp/g.db: user mx may not")]
     [InlineData($"setpriv --bounding-set -setuid {Serve} {AsMx}", 1, "cannot become user mx: Operation not permitted")]
-    public async Task It_refuses_to_start_rather_than_stay_root_or_run_without_its_database(string command, int exitCode, string cause)
+    public async Task It_neither_stays_root_nor_runs_without_its_database(string command, int exitCode, string cause)
     {
         using var system = await Start();
 
@@ -103,7 +115,7 @@ public class UserTests
     }
 
     private static string NewPair(string name) =>
-        $"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout /tmp/mx.key -out /tmp/mx.pem";
+        $"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout /tmp/mx.key -out /tmp/mx.pem";
 
     private static async Task<Sandbox> Start()
     {

@@ -48,9 +48,12 @@ internal static class CommandTrees
             option.Description ?? "",
             Array.ConvertAll(choices, choice => choice.ToLowerInvariant()))
         {
-            Topic = command is ServeCommand ? AllSettings.Groups.FirstOrDefault(group => group.Settings.Contains(setting))?.Title : null,
+            Topic = command is ServeCommand ? GroupOf(setting)?.Title : null,
         };
     }
+
+    private static SettingGroup? GroupOf(Setting? setting) =>
+        AllSettings.Groups.FirstOrDefault(group => group.Settings.Contains(setting));
 
     private static Parameter Argument(Argument argument)
     {
@@ -63,7 +66,8 @@ internal static class CommandTrees
         };
     }
 
-    private static string[] Offered(Symbol symbol) => [.. symbol.GetCompletions(CompletionContext.Empty).Select(item => item.Label)];
+    private static string[] Offered(Symbol symbol) =>
+        [.. symbol.GetCompletions(CompletionContext.Empty).Select(item => item.Label)];
 
     /// <summary>A setting that has a fixed choice of values names them when it refuses another.</summary>
     private static string[] Accepted(Setting? setting)

@@ -23,14 +23,15 @@ internal static class FishCompletion
     [
         .. command.Flags.Select(flag =>
             $"{start}{Names(flag)}{(flag.Value is null ? "" : " -r" + Values(flag))} -d {Quote(flag.Brief)}"),
-        .. command.Arguments.Where(argument => argument.IsFile || argument.Choices.Length > 0).Select(each => start + Values(each)),
+        .. command.Arguments.Where(each => each.IsFile || each.Choices.Length > 0).Select(each => start + Values(each)),
     ];
 
     private static string Names(Parameter flag) =>
         string.Concat(flag.Names.Select(name => name.Length > 2 ? $" -l {name[2..]}" : $" -s {name[1..]}"));
 
     private static string Values(Parameter parameter) =>
-        (parameter.IsFile ? " -F" : " -f") + (parameter.Choices.Length > 0 ? $" -a {Quote(string.Join(' ', parameter.Choices))}" : "");
+        (parameter.IsFile ? " -F" : " -f")
+            + (parameter.Choices.Length > 0 ? $" -a {Quote(string.Join(' ', parameter.Choices))}" : "");
 
     private static string Quote(string text) => $"'{text.Replace(@"\", @"\\").Replace("'", @"\'")}'";
 }

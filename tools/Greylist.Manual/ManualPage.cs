@@ -35,7 +35,8 @@ internal static partial class ManualPage
         var name = Bold(command.Words);
         string[] direct = [name, $"[{Italic("OPTIONS")}]", .. command.Arguments.Select(argument => Italic(argument.Usage!))];
         string[] through = [name, Italic("COMMAND"), $"[{Italic("OPTIONS")}]"];
-        return command.Subcommands.Length == 0 ? direct : command.Arguments.Length == 0 ? through : [.. direct, ".br", .. through];
+        return command.Subcommands.Length == 0 ? direct
+            : command.Arguments.Length == 0 ? through : [.. direct, ".br", .. through];
     }
 
     private static IEnumerable<string> Options(IGrouping<string?, Parameter> topic) =>
@@ -57,7 +58,8 @@ internal static partial class ManualPage
     private static IEnumerable<string> Paragraphs(string[] texts) => texts.SelectMany(text => Prose(text).Prepend(".PP")).Skip(1);
 
     private static IEnumerable<string> Prose(string text) =>
-        InputLine().Matches(Escape(text.ReplaceLineEndings(" "))).Select(line => (line.Value[0] == '.' ? @"\&" : "") + line.Value);
+        InputLine().Matches(Escape(text.ReplaceLineEndings(" ")))
+            .Select(line => (line.Value[0] == '.' ? @"\&" : "") + line.Value);
 
     private static string Reference(string page) => Bold(page) + "(1)";
 

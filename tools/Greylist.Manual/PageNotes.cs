@@ -8,21 +8,21 @@ internal static class PageNotes
         "greylist" =>
         [
             "The daemon stands in front of a mail server. It defers an unknown client with 451, and hands its retry to the mail "
-                + "server under the client's own address. Listed clients are relayed at once, and blocklisted ones are tarpitted.",
+                + "server under the client's own address. Listed clients are relayed at once, and blocked ones tarpitted.",
             "The commands other than serve read /etc/greylist/greylist.toml unless they are given --config or --db. Run them as "
                 + "root, or as a member of the group _greylist.",
         ],
         "greylist-serve" =>
         [
-            "The daemon stays in the foreground and logs to standard error. Each long option but --config and --help is also a key "
-                + "of the TOML file, as in passtime = \"5m\", and the option wins. One that is repeatable takes a list there.",
+            "The daemon stays in the foreground and logs to standard error. Each long option but --config and --help is also "
+                + "a key of the TOML file, as in passtime = \"5m\", and the option wins. A repeatable one takes a list there.",
             "Durations are written 90s, 25m, 4h or 36d. Lists and certificates are read again when they change, and the "
                 + "configuration only at a start.",
         ],
         "spfwalk" =>
         [
-            "It lists the addresses that would pass SPF for the domains, so that their mail can skip greylisting. With -o the table "
-                + "is replaced whole or not at all, and a DNS failure does not shrink it.",
+            "It lists the addresses that would pass SPF for the domains, so that their mail can skip greylisting. With -o "
+                + "the table is replaced whole or not at all, and a DNS failure does not shrink it.",
         ],
         _ => [],
     };

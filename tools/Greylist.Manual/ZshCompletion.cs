@@ -28,7 +28,8 @@ internal static partial class ZshCompletion
 
     private static IEnumerable<string> Specifications(Parameter flag) => flag.Names.Select(name => flag.Value is null
         ? $"{name}[{Escape(flag.Brief)}]"
-        : $"*{name}{(name.Length > 2 ? "=" : "")}[{Escape(flag.Brief)}]:{Escape(flag.Value)}:{Action(flag.Choices, flag.IsFile)}");
+        : $"*{name}{(name.Length > 2 ? "=" : "")}[{Escape(flag.Brief)}]"
+            + $":{Escape(flag.Value)}:{Action(flag.Choices, flag.IsFile)}");
 
     private static string Rest(CommandFacts command) =>
         $"*:argument:{Action([.. command.Arguments.SelectMany(argument => argument.Choices)], command.TakesFiles)}";

@@ -38,11 +38,13 @@ internal sealed class ServeCommand() : Subcommand(
         }
     }
 
-    private static bool LogsToJournal(SystemdNotifier systemd) => systemd.IsEnabled && Environment.GetEnvironmentVariable("JOURNAL_STREAM") is not null;
+    private static bool LogsToJournal(SystemdNotifier systemd) =>
+        systemd.IsEnabled && Environment.GetEnvironmentVariable("JOURNAL_STREAM") is not null;
 
-    private static PosixSignalRegistration Handle(PosixSignal signal, Action action) => PosixSignalRegistration.Create(signal, context =>
-    {
-        context.Cancel = true;
-        action();
-    });
+    private static PosixSignalRegistration Handle(PosixSignal signal, Action action) =>
+        PosixSignalRegistration.Create(signal, context =>
+        {
+            context.Cancel = true;
+            action();
+        });
 }

@@ -44,7 +44,8 @@ internal sealed unsafe partial class Account
         // With no HOME, .NET looks the new user's up.
         Environment.SetEnvironmentVariable("HOME", null);
         Environment.SetEnvironmentVariable(
-            "HOME", Environment.GetFolderPath(Environment.SpecialFolder.UserProfile, Environment.SpecialFolderOption.DoNotVerify));
+            "HOME",
+            Environment.GetFolderPath(Environment.SpecialFolder.UserProfile, Environment.SpecialFolderOption.DoNotVerify));
         Environment.SetEnvironmentVariable("USER", Name);
         Environment.SetEnvironmentVariable("LOGNAME", Name);
     }

@@ -14,7 +14,8 @@ public sealed class Packages : IDisposable
         clone = new(() => Build($"""
             git init -q --bare origin.git
             git --git-dir=origin.git --work-tree='{Repository.Root}' add --all
-            git --git-dir=origin.git --work-tree='{Repository.Root}' -c user.name=test -c user.email=test@example.org commit -qm Snapshot
+            git --git-dir=origin.git --work-tree='{Repository.Root}' \
+                -c user.name=test -c user.email=test@example.org commit -qm Snapshot
             git clone -q "file://$PWD/origin.git" clone && cd clone
             for project in Greylist SpfWalk; do dotnet run --project src/$project --configuration Release -- --version; done
             """));
@@ -22,7 +23,8 @@ public sealed class Packages : IDisposable
         native = new(() => Package("deb tarball"));
     }
 
-    public static string Version { get; } = XDocument.Load(Repository.File("Directory.Build.props")).Descendants("Version").Single().Value;
+    public static string Version { get; } =
+        XDocument.Load(Repository.File("Directory.Build.props")).Descendants("Version").Single().Value;
 
     public string Artifacts => scratch["clone/artifacts"];
 
@@ -58,5 +60,5 @@ public sealed class NativeFactAttribute : FactAttribute
 {
     public NativeFactAttribute(params string[] needs) =>
         Skip = new FactNeedingAttribute([Needs.Root, "git", "dpkg-shlibdeps", "unshare", "ip", "systemd-sysusers", .. needs]).Skip
-            ?? (Environment.GetEnvironmentVariable("GREYLIST_BIN") is null ? "needs GREYLIST_BIN, the folder that tools/publish fills" : null);
+            ?? (Environment.GetEnvironmentVariable("GREYLIST_BIN") is null ? "needs tools/publish and GREYLIST_BIN" : null);
 }

@@ -30,7 +30,8 @@ internal sealed class Sandbox : IDisposable
     {
         var sandbox = new Sandbox();
         var holder = new Child(
-            "unshare", "--mount", "--net", "--pid", "--kill-child", "sh", "-c", Setup, "sh", sandbox.scratch.Folder, Repository.Root, given);
+            "unshare", "--mount", "--net", "--pid", "--kill-child", "sh", "-c", Setup, "sh",
+            sandbox.scratch.Folder, Repository.Root, given);
         sandbox.children.Add(holder);
         await Awaited(holder, "sandbox is ready");
         return sandbox;
@@ -71,7 +72,8 @@ internal sealed class Sandbox : IDisposable
     /// <summary>That root exists in the sandbox's namespace alone, so no fault can send a script to the real one.</summary>
     private string[] Entering(string script) =>
     [
-        $"--mount=/proc/{children[0].Id}/ns/mnt", $"--net=/proc/{children[0].Id}/ns/net", $"--pid=/proc/{children[0].Id}/ns/pid_for_children",
+        $"--mount=/proc/{children[0].Id}/ns/mnt", $"--net=/proc/{children[0].Id}/ns/net",
+        $"--pid=/proc/{children[0].Id}/ns/pid_for_children",
         "chroot", scratch["root"], "sh", "-ec", $"PATH=/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin\n{script}",
     ];
 }

@@ -50,7 +50,10 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
         using var events = new EventParts(config, vitals, time, log);
         chores.Reloaded += events.Reopen;
         using var tls = rootOnlyTls ?? new TlsParts(config, policy.Watcher, vitals, time, log);
-        var backends = new Backends(config.BackendOptions(fileLimit), loop, tls.Client, policy.Dns, log) { OffersTls = tls.Server is not null };
+        var backends = new Backends(config.BackendOptions(fileLimit), loop, tls.Client, policy.Dns, log)
+        {
+            OffersTls = tls.Server is not null,
+        };
         await backends.StartAsync();
 
         var front = new FrontParts

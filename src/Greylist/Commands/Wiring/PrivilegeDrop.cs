@@ -10,9 +10,10 @@ namespace Greylist.Commands.Wiring;
 internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
 {
     private const UnixFileMode FolderMode =
-        UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute | UnixFileMode.GroupRead | UnixFileMode.GroupExecute;
+        UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute
+            | UnixFileMode.GroupRead | UnixFileMode.GroupExecute;
 
-    /// <summary>Null if there is nothing to change, so that one configuration serves with a service manager and without.</summary>
+    /// <summary>Null if there is nothing to change, so that one configuration serves with and without systemd.</summary>
     public static PrivilegeDrop? Plan(Config config, ILogger log)
     {
         if (config.Get(ProcessSettings.User) is not { } name)
@@ -23,14 +24,15 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
         if (!Environment.IsPrivilegedProcess)
             throw new UsageException($"user: only root can become {name}");
         return config.Get(StoreSettings.Database) is null
-            ? throw new UsageException("user needs db too, since the default is in root's home; try --db /var/lib/greylist/greylist.db")
+            ? throw new UsageException("user needs db too, such as --db /var/lib/greylist/greylist.db")
             : new PrivilegeDrop(account, config, log);
     }
 
-    /// <summary>Null unless the user may not read our certificate or key. Nothing then follows the files, as each look would fail.</summary>
+    /// <summary>Null unless our certificate or key is closed to the user. Nothing can follow the files then.</summary>
     public TlsParts? LoadRootOnlyTls(Vitals vitals, TimeProvider time)
     {
-        if (TlsParts.Files(config) is not { } files || Array.Find([files.Key, files.Chain], path => !account.CanRead(path)) is not { } hidden)
+        if (TlsParts.Files(config) is not { } files
+            || Array.Find([files.Key, files.Chain], path => !account.CanRead(path)) is not { } hidden)
             return null;
         var tls = new TlsParts(config, new FileWatcher(), vitals, time, log);
         log.Warn($"{hidden}: user {account.Name} may not read it, so changed TLS files take effect only at a restart");
@@ -43,7 +45,8 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
         // The program may lie in root's home. The native one needs only SQLite from there, and the other loads code all the time.
         SQLitePCL.Batteries_V2.Init();
         if (RuntimeFeature.IsDynamicCodeSupported && !account.CanRead(AppContext.BaseDirectory))
-            throw new InputException($"{AppContext.BaseDirectory}: user {account.Name} may not read the program; install it elsewhere");
+            throw new InputException(
+                $"{AppContext.BaseDirectory}: user {account.Name} may not read the program; install it elsewhere");
         account.Become();
         log.Info($"running as user {account.Name}");
     }
@@ -62,6 +65,7 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
         }
         string[] paths = [folder, database, database + "-wal", database + "-shm"];
         if (Array.Find(paths, path => Path.Exists(path) && !account.CanChange(path)) is { } closed)
-            throw new InputException($"{closed}: user {account.Name} may not write there; change its owner, or choose another db");
+            throw new InputException(
+                $"{closed}: user {account.Name} may not write there; change its owner, or choose another db");
     }
 }
