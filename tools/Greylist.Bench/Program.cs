@@ -1,0 +1,23 @@
+using Greylist.Bench;
+
+var benchmarks = new Dictionary<string, Func<Task>>
+{
+    ["attempts"] = FirstAttempts.Run,
+    ["tarpit"] = Holding.Run,
+    ["relay"] = Relaying.Run,
+    ["walk"] = Walking.Run,
+    ["blocklist"] = Blocklist.Run,
+    ["growth"] = Growth.Run,
+    ["soak"] = Soak.Run,
+};
+if (args.Except(benchmarks.Keys).Any())
+{
+    Console.Error.WriteLine($"Usage: tools/bench [{string.Join('|', benchmarks.Keys)}]...\nWithout a name it runs all but the soak.");
+    return 2;
+}
+foreach (var name in args.Length > 0 ? args : benchmarks.Keys.Except(["soak"]))
+{
+    Console.WriteLine($"\n== {name}");
+    await benchmarks[name]();
+}
+return 0;
