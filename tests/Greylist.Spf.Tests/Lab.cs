@@ -30,10 +30,10 @@ internal sealed class Lab : IDisposable
         HostCheck.RunAsync(
             Lookups(rules ?? SpfRules.Strict), guard ?? WidthGuard.Off, Address.Parse(client), Sender.From(sender, helo), Clock);
 
-    public Task<bool> Passes(
+    public async Task<bool> Passes(
         string client, string sender = "ann@example.com", string helo = "mx.example.com", WidthGuard guard = null) =>
-        new SenderCheck(Resolver, guard ?? WidthGuard.Default).PassesAsync(
-            Address.Parse(client), sender, helo, CancellationToken.None);
+        await new SenderCheck(Resolver, guard ?? WidthGuard.Default).PassesAsync(
+            Address.Parse(client), sender, helo, CancellationToken.None) == true;
 
     /// <summary>Moves the clock on whenever the server drops a query, until the work is done.</summary>
     public async Task<T> TimingOut<T>(Func<Task<T>> start)

@@ -149,6 +149,6 @@ public class SenderCheckTests
             .PassesAsync(Address.Parse("192.0.2.7"), "ann@example.com", "", cancellation.Token);
         await Wait.Until(() => lab.Server.Dropped > 0);
         await cancellation.CancelAsync();
-        Assert.False(await check.WaitAsync(Wait.Limit));
+        Assert.Null(await check.WaitAsync(Wait.Limit));
     }
 }

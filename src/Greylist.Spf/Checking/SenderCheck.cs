@@ -10,10 +10,10 @@ public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
     private static readonly Address NobodyV6 = Address.Parse("100::1:2:3");
 
     /// <summary>
-    /// Whether the sender's domain vouches for the client. The HELO name stands in for an empty sender. Bad input, a DNS failure
-    /// and cancellation all give false.
+    /// Whether the sender's domain vouches for the client. The HELO name stands in for an empty sender. Bad input gives false.
+    /// Null means that DNS failed, or that the check was cancelled.
     /// </summary>
-    public async Task<bool> PassesAsync(Address client, string sender, string helo, CancellationToken cancellation)
+    public async Task<bool?> PassesAsync(Address client, string sender, string helo, CancellationToken cancellation)
     {
         if (Sender.From(sender, helo) is not { } identity)
             return false;
@@ -23,13 +23,13 @@ public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
         var passes = await PassesAsync(new Lookups(dns, SpfRules.Live, ended.Token), client, identity);
         // Branches that were asked for ahead of need may still be waiting their turn.
         await ended.CancelAsync();
-        return passes;
+        return passes == false && cancellation.IsCancellationRequested ? null : passes;
     }
 
-    private async Task<bool> PassesAsync(Lookups lookups, Address client, Sender identity)
+    private async Task<bool?> PassesAsync(Lookups lookups, Address client, Sender identity)
     {
-        if (await HostCheck.RunAsync(lookups, guard, client, identity) is not { Result: SpfResult.Pass })
-            return false;
+        if (await HostCheck.RunAsync(lookups, guard, client, identity) is { Result: not SpfResult.Pass and var result })
+            return result == SpfResult.TempError ? null : false;
 
         // The total can be known only from the whole tree.
         var walk = await DomainWalk.RunAsync(lookups, guard, identity.Domain, AddressSet.All);

@@ -1,5 +1,4 @@
 using Greylist.Io;
-using Greylist.Policy;
 
 namespace Greylist.Front;
 
@@ -10,7 +9,7 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
     private static readonly TimeSpan LoiteringAfter = TimeSpan.FromSeconds(30);
 
     private readonly LinkedList<Connection>[] byKind = [.. Enum.GetValues<ConnectionKind>().Select(_ => new LinkedList<Connection>())];
-    private readonly Dictionary<Address, int> byHost = [];
+    private readonly Dictionary<ulong, int> byHost = [];
 
     public int Total { get; private set; }
 
@@ -70,7 +69,8 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
             connection.Interrupt(reason);
     }
 
-    private static Address HostOf(Address client) => Entry.NetworkOf(client).First;
+    /// <summary>An IPv4 address or an IPv6 /64, in few bytes. No global /64 starts with 32 zero bits, so the two cannot meet.</summary>
+    private static ulong HostOf(Address client) => (ulong)(client.IsV6 ? client.Value >> 64 : client.Value);
 
     private bool EvictBlocked() => Evict(ConnectionKind.Refusing, TimeSpan.Zero) || Evict(ConnectionKind.Tarpit, TimeSpan.Zero);
 

@@ -22,11 +22,12 @@ internal sealed class FrontDoor
         this.parts = parts;
         Table = new ConnectionTable(parts.Options, parts.Loop, parts.Tally);
         tarpit = new Tarpit(parts, Table);
+        parts.Loop.Starved += Starved;
     }
 
     public ConnectionTable Table { get; }
 
-    public void Open(IEnumerable<Socket> sockets) => listeners.AddRange(sockets.Select(socket => parts.Loop.Accept(socket, Accepted, Starved)));
+    public void Open(IEnumerable<Socket> sockets) => listeners.AddRange(sockets.Select(socket => parts.Loop.Accept(socket, Accepted)));
 
     /// <summary>Stops accepting, and gives the messages under way a bounded time to finish.</summary>
     public async Task CloseAsync(TimeSpan limit)

@@ -19,7 +19,6 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
     private readonly DnsBudget dns = new(parts.Time);
     private long patienceEnds = parts.Loop.After(FruitlessLimit);
     private HandOver? handOver;
-    private bool hasPassed;
     private bool shuttingDown;
 
     private SessionEvents? Events => visit.Events;
@@ -156,7 +155,9 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
 
     private async ValueTask<Reply> SenderAsync(EnvelopePath sender)
     {
-        var reply = hasPassed && HandOver.IsOpen ? await HandOver.SenderAsync(dialogue.Transaction!, Caller, hasPassed) : Replies.SenderOk;
+        var reply = handOver is { Trust: Trust.Passed, IsOpen: true }
+            ? await handOver.SenderAsync(dialogue.Transaction!, Caller)
+            : Replies.SenderOk;
         // After a 4xx the transaction stays open, so that pipelined recipients hear that 4xx too, and not a 503.
         if (reply.Code >= 500)
             dialogue.EndTransaction();
@@ -183,9 +184,9 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
 
         if (verdict.Outcome == Outcome.Defer || transaction.MustDefer || channel.Link.IsClosed)
             return dialogue.Defer(atData: parts.Options.DeferAtData || attempt.Sender.IsNull);
-        hasPassed |= verdict.Rule is Rule.Ripe or Rule.RipeInPool or Rule.White or Rule.Nospamd;
+        HandOver.Admitted(verdict);
         table.Move(this, ConnectionKind.HandedOver);
-        return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, Caller, hasPassed));
+        return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, Caller));
     }
 
     private async Task<Reply?> MessageAsync()
@@ -204,16 +205,15 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
             return null;
         }
 
-        var (reply, size, _) = await HandOver.MessageAsync(channel.Link, channel.Input, hasPassed);
+        var (reply, size, _) = await HandOver.MessageAsync(channel.Link, channel.Input);
         if (reply is null)
             return Farewell();
         Events?.ClientSaid(".");
         Events?.MessageEnded(reply, size);
         parts.Log.Info($"{Client}: message of {size} bytes handed over: {reply}");
         dialogue.EndTransaction(reply.IsPositive);
-        patienceEnds = parts.Loop.After(FruitlessLimit);
         if (reply.IsPositive)
-            parts.Tally.Delivered++;
+            (patienceEnds, parts.Tally.Delivered) = (parts.Loop.After(FruitlessLimit), parts.Tally.Delivered + 1);
         return reply;
     }
 }

@@ -24,29 +24,24 @@ internal sealed class RelaySession(FrontParts parts, Visit visit) : Session(visi
 
     protected override async Task ServeAsync()
     {
-        if (!parts.Backends.Slots.TryTake(Client, hasPassed: true))
+        using var slot = parts.Backends.Slots.TryTake(Client, Trust.Passed);
+        if (slot is null)
         {
             parts.Tally.TurnedAway++;
             Refuse(Replies.Busy, "too many backend connections, in all or for this client");
             return;
         }
-        try
+        var opened = await parts.Backends.OpenForRelayAsync(new Caller(visit.Origin), new DnsBudget(parts.Time));
+        if (opened is not var (backend, greeting))
         {
-            if (await parts.Backends.OpenForRelayAsync(new Caller(visit.Origin), new DnsBudget(parts.Time)) is not var (backend, greeting))
-            {
-                Refuse(Replies.Unavailable, "no backend is available");
-                return;
-            }
-            using (backend)
-            {
-                visit.Link.Allow(ByteCopier.IdleLimit);
-                if (await visit.Link.WriteAsync(greeting.Bytes) && await visit.Link.WriteAsync(backend.Unread))
-                    await ByteCopier.RunAsync(visit.Link, backend.Link);
-            }
+            Refuse(Replies.Unavailable, "no backend is available");
+            return;
         }
-        finally
+        using (backend)
         {
-            parts.Backends.Slots.Release(Client);
+            visit.Link.Allow(ByteCopier.IdleLimit);
+            if (await visit.Link.WriteAsync(greeting.Bytes) && await visit.Link.WriteAsync(backend.Unread))
+                await ByteCopier.RunAsync(visit.Link, backend.Link);
         }
     }
 

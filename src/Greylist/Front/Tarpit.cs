@@ -10,12 +10,13 @@ namespace Greylist.Front;
 internal sealed class Tarpit
 {
     /// <summary>Clients served before other sessions get a turn.</summary>
-    private const int Slice = 128;
+    private const int Slice = 32;
 
     private readonly FrontParts parts;
     private readonly ConnectionTable table;
     private readonly Queue<(HeldClient Client, long Due)> stuttered = new();
     private readonly Queue<(HeldClient Client, long Due)> unstuttered = new();
+    private Verdict? lastVerdict;
     private long countedUntil;
     private bool continuing;
 
@@ -34,7 +35,10 @@ internal sealed class Tarpit
 
     public void Hold(Visit visit, Verdict verdict, ConnectionKind kind)
     {
-        var client = new HeldClient(parts, table, visit.Link, visit.Client.Address, verdict, visit.Events);
+        // Clients come in crowds from the same lists, and one verdict then serves them all.
+        if (lastVerdict?.Rule != verdict.Rule || !lastVerdict.Blocklists.SequenceEqual(verdict.Blocklists, ReferenceEqualityComparer.Instance))
+            lastVerdict = verdict;
+        var client = new HeldClient(parts, table, visit.Link, visit.Client.Address, lastVerdict, visit.Events);
         table.Add(client, kind);
         client.Welcome();
         Step(client, parts.Loop.Now);

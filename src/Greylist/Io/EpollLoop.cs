@@ -21,11 +21,17 @@ internal sealed class EpollLoop : EventLoop
         void Ready(uint events);
     }
 
-    public override IDisposable Accept(Socket listener, Action<Link> accepted, Action starved) => new Acceptor(this, listener, accepted, starved);
+    public override IDisposable Accept(Socket listener, Action<Link> accepted) => new Acceptor(this, listener, accepted);
 
     public override async Task<Link> ConnectAsync(Endpoint server, TimeSpan limit)
     {
-        var link = new EpollLink(this, Opened(Libc.OpenStream(server.Address.IsV6)), server);
+        var descriptor = Libc.OpenStream(server.Address.IsV6);
+        if (Libc.IsStarvation(descriptor))
+        {
+            ReportStarvation();
+            descriptor = Libc.OpenStream(server.Address.IsV6);
+        }
+        var link = new EpollLink(this, Opened(descriptor), server);
         link.Allow(limit);
         if (await link.ConnectAsync() is not { } fault)
             return link;
@@ -74,13 +80,12 @@ internal sealed class EpollLoop : EventLoop
         private readonly EpollLoop loop;
         private readonly Socket listener;
         private readonly Action<Link> accepted;
-        private readonly Action starved;
         private readonly int descriptor;
         private bool closed;
 
-        public Acceptor(EpollLoop loop, Socket listener, Action<Link> accepted, Action starved)
+        public Acceptor(EpollLoop loop, Socket listener, Action<Link> accepted)
         {
-            (this.loop, this.listener, this.accepted, this.starved) = (loop, listener, accepted, starved);
+            (this.loop, this.listener, this.accepted) = (loop, listener, accepted);
             listener.Blocking = false;
             descriptor = (int)listener.Handle;
             loop.Add(descriptor, this, Libc.EpollIn);
@@ -113,7 +118,7 @@ internal sealed class EpollLoop : EventLoop
         private async Task BackOffAsync()
         {
             loop.Remove(descriptor, closing: false);
-            starved();
+            loop.ReportStarvation();
             do
                 await loop.Delay(TimeSpan.Zero);
             while (!closed && !loop.Add(descriptor, this, Libc.EpollIn));

@@ -24,6 +24,9 @@ internal abstract class EventLoop(TimeProvider time) : SynchronizationContext, I
     /// <summary>Ten times a second.</summary>
     public event Action? Tick;
 
+    /// <summary>Descriptors have run out. What needed one is tried again afterwards.</summary>
+    public event Action? Starved;
+
     /// <summary>Milliseconds since the start. Setting the system's clock does not move it.</summary>
     public long Now => (long)time.GetElapsedTime(started).TotalMilliseconds;
 
@@ -75,8 +78,8 @@ internal abstract class EventLoop(TimeProvider time) : SynchronizationContext, I
         return completion.Task;
     }
 
-    /// <summary>Accepts on a listening socket, which the result then owns. <paramref name="starved"/> is told when descriptors run out.</summary>
-    public abstract IDisposable Accept(Socket listener, Action<Link> accepted, Action starved);
+    /// <summary>Accepts on a listening socket, which the result then owns.</summary>
+    public abstract IDisposable Accept(Socket listener, Action<Link> accepted);
 
     /// <summary>Fails with <see cref="IOException"/>.</summary>
     public abstract Task<Link> ConnectAsync(Endpoint server, TimeSpan limit);
@@ -93,6 +96,8 @@ internal abstract class EventLoop(TimeProvider time) : SynchronizationContext, I
     protected abstract void Wait(int milliseconds);
 
     protected abstract void Wake();
+
+    protected void ReportStarvation() => Starved?.Invoke();
 
     protected void Awake() => Volatile.Write(ref sleeping, 0);
 

@@ -7,24 +7,15 @@ internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
 {
     private readonly SemaphoreSlim wake = new(0);
 
-    public override IDisposable Accept(Socket listener, Action<Link> accepted, Action starved)
+    public override IDisposable Accept(Socket listener, Action<Link> accepted)
     {
-        _ = AcceptAsync(listener, accepted, starved);
+        _ = AcceptAsync(listener, accepted);
         return listener;
     }
 
     public override async Task<Link> ConnectAsync(Endpoint server, TimeSpan limit)
     {
-        SocketLink link;
-        try
-        {
-            var family = server.Address.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork;
-            link = new SocketLink(this, new Socket(family, SocketType.Stream, ProtocolType.Tcp), server);
-        }
-        catch (SocketException error)
-        {
-            throw new IOException(error.Message);
-        }
+        var link = new SocketLink(this, NewSocket(server.Address.IsV6, mayRetry: true), server);
         link.Allow(limit);
         if (await link.ConnectAsync() is not { } fault)
             return link;
@@ -47,7 +38,25 @@ internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
 
     protected override void Wake() => wake.Release();
 
-    private async Task AcceptAsync(Socket listener, Action<Link> accepted, Action starved)
+    private static bool IsStarvation(Exception error) =>
+        error is SocketException { SocketErrorCode: SocketError.TooManyOpenSockets or SocketError.NoBufferSpaceAvailable };
+
+    private Socket NewSocket(bool v6, bool mayRetry)
+    {
+        try
+        {
+            return new Socket(v6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+        }
+        catch (SocketException error)
+        {
+            if (!mayRetry || !IsStarvation(error))
+                throw new IOException(error.Message);
+            ReportStarvation();
+            return NewSocket(v6, mayRetry: false);
+        }
+    }
+
+    private async Task AcceptAsync(Socket listener, Action<Link> accepted)
     {
         while (!listener.SafeHandle.IsClosed)
         {
@@ -61,8 +70,8 @@ internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
             catch (Exception error) when (error is SocketException or ObjectDisposedException)
             {
                 socket?.Dispose();
-                if (error is SocketException { SocketErrorCode: SocketError.TooManyOpenSockets or SocketError.NoBufferSpaceAvailable })
-                    starved();
+                if (IsStarvation(error))
+                    ReportStarvation();
                 if (socket is null)
                     await Delay(TimeSpan.Zero);
             }

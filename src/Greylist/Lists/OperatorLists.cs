@@ -1,4 +1,3 @@
-using System.Buffers;
 using Greylist.Policy;
 
 namespace Greylist.Lists;
@@ -25,8 +24,6 @@ internal sealed record ListOptions
 /// <summary>All of the operator's list files, kept current by a <see cref="FileWatcher"/>.</summary>
 internal sealed class OperatorLists : ILists
 {
-    private static readonly SearchValues<char> RoutingCharacters = SearchValues.Create("%!@:,;( \t");
-
     private readonly ListFile<AddressSet>[] nospamd;
     private readonly ListFile<Blocklist>[] blocklists;
     private readonly ListFile<IReadOnlyDictionary<DomainName, SourceLine>>? domains;
@@ -80,21 +77,11 @@ internal sealed class OperatorLists : ILists
     public string? FindDomain(DomainName domain) =>
         domains is not null && domains.Current.TryGetValue(domain, out var line) ? line.Place : null;
 
-    public string? FindExemption(Mailbox recipient)
-    {
-        // The backend may read "bob%other.example@exempt.example" or "postmaster@x:bob" as a mailbox that is not exempt.
-        if (recipient.LocalPart.AsSpan().ContainsAny(RoutingCharacters) || !HasPlainDomain(recipient))
-            return null;
-        return exemptRoles && recipient.LocalPart is "postmaster" or "abuse" ? "built-in" : exempt?.Current.Find(recipient);
-    }
+    public string? FindExemption(Mailbox recipient) =>
+        !recipient.IsPlain ? null
+        : exemptRoles && recipient.Address.Split('@')[0].ToLowerInvariant() is "postmaster" or "abuse" ? "built-in"
+        : exempt?.Current.Find(recipient);
 
     public string? ForbiddenBy(Mailbox recipient) =>
         allowed?.Current is { Count: > 0 } list && list.Find(recipient) is null ? allowed.Path : null;
-
-    /// <summary>A name, an address literal (RFC 5321 section 4.1.3), or no domain part at all.</summary>
-    private static bool HasPlainDomain(Mailbox recipient) =>
-        recipient.Domain is not null
-        || !recipient.Address.Contains('@')
-        || (recipient.DomainKey is ['[', .. var literal, ']']
-            && Address.TryParse(literal.StartsWith("ipv6:", StringComparison.Ordinal) ? literal[5..] : literal, out _));
 }

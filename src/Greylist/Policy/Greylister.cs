@@ -97,16 +97,16 @@ internal sealed class Greylister(
             return standing;
 
         var listing = attempt.SpfDomain is { } domain ? lists.FindDomain(domain) : null;
-        var passesSpf = listing is not null && spf is not null && await SpfPool.PassesAsync(spf, attempt, dns);
-        if (passesSpf && !attempt.SpokeEarly)
+        var passesSpf = listing is not null && spf is not null ? await SpfPool.PassesAsync(spf, attempt, dns) : false;
+        if (passesSpf == true && !attempt.SpokeEarly)
             return new Verdict(LetIn, Rule.ListedDomain) { Source = $"{attempt.SpfDomain} at {listing}" };
 
         var exemption = lists.FindExemption(attempt.Recipient);
         if (exemption is not null && options.HasBackend)
             return new Verdict(Outcome.Admit, Rule.ExemptRecipient) { Source = exemption };
 
-        // A listed domain whose SPF answer is still outstanding gets the benefit of the doubt.
-        var spared = exemption is not null || passesSpf || (listing is not null && dns.IsSpent);
+        // A listed domain whose SPF result is unknown gets the benefit of the doubt.
+        var spared = exemption is not null || passesSpf != false;
         try
         {
             if (!spared && await FindTrapAsync(attempt) is { } trap)

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text.RegularExpressions;
 
 namespace Greylist.Policy;
@@ -5,6 +6,8 @@ namespace Greylist.Policy;
 /// <summary>An envelope address without its angle brackets. Two are equal when their <see cref="Key"/>s are.</summary>
 internal sealed partial record Mailbox
 {
+    private static readonly SearchValues<char> Specials = SearchValues.Create("%!:,;()<>[]\\\" \t");
+
     public Mailbox(string address)
     {
         Address = address;
@@ -33,6 +36,19 @@ internal sealed partial record Mailbox
     public string Key { get; }
 
     public bool IsNull => Address.Length == 0;
+
+    /// <summary>
+    /// Whether a backend can read this only as the one mailbox that we do. It may take <c>bob%other.example@exempt.example</c>
+    /// or <c>postmaster@x:bob</c> for Bob's, so only a plain recipient is ever let in for its own sake.
+    /// </summary>
+    public bool IsPlain => Address.Split('@') switch
+    {
+        [var local, ..] when local.AsSpan().ContainsAny(Specials) => false,
+        [_] => true,
+        [_, ['[', .. var literal, ']']] => Net.Address.TryParse(literal.Replace("ipv6:", "", StringComparison.OrdinalIgnoreCase), out _),
+        [_, _] => Domain is not null,
+        _ => false,
+    };
 
     /// <summary>Reads an address that an operator typed or a dump holds, with or without brackets.</summary>
     public static Mailbox FromText(string text) => new(text.Trim() is ['<', .. var inner, '>'] ? inner : text.Trim());

@@ -57,11 +57,13 @@ internal sealed class Roster
         Count(EntryKind.Spamtrap) > 0 && Live(Entry.KeyOf(EntryKind.Spamtrap, recipient.Key)) is not null;
 
     /// <summary>A pause for this recipient, for its domain (<c>@example.org</c>), or for everyone.</summary>
-    public Entry? FindPause(Mailbox recipient) => Count(EntryKind.Pause) == 0
-        ? null
-        : Live(Entry.KeyOf(EntryKind.Pause, recipient.Key))
-            ?? Live(Entry.KeyOf(EntryKind.Pause, "@" + recipient.DomainKey))
-            ?? Live(Entry.KeyOf(EntryKind.Pause, ""));
+    public Entry? FindPause(Mailbox recipient)
+    {
+        if (Count(EntryKind.Pause) == 0)
+            return null;
+        string[] names = recipient.IsPlain ? [recipient.Key, "@" + recipient.DomainKey, ""] : [""];
+        return names.Select(name => Live(Entry.KeyOf(EntryKind.Pause, name))).FirstOrDefault(pause => pause is not null);
+    }
 
     /// <summary>Makes a new decision, in force at once, and stores it together with <paramref name="rows"/>.</summary>
     public Task DecideAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows) => AddAsync(entry, rows, Written);

@@ -18,18 +18,19 @@ internal static class SpfPool
             .DistinctBy(row => row.Client)
             .Take(MostChecks)
             .ToList();
-        if (candidates.Count == 0 || !await PassesAsync(spf, attempt, dns))
+        if (candidates.Count == 0 || await PassesAsync(spf, attempt, dns) != true)
             return null;
         foreach (var row in candidates)
         {
-            if (await PassesAsync(spf, AttemptOf(row), dns))
+            if (await PassesAsync(spf, AttemptOf(row), dns) == true)
                 return row;
         }
         return null;
     }
 
-    public static Task<bool> PassesAsync(SenderCheck spf, Attempt attempt, DnsBudget dns) =>
-        dns.SpendAsync(cancel => Task.Run(() => spf.PassesAsync(attempt.Client, attempt.Sender.Address, attempt.Helo, cancel), cancel));
+    /// <summary>Null if DNS has failed, or the session's time for it is spent.</summary>
+    public static Task<bool?> PassesAsync(SenderCheck spf, Attempt attempt, DnsBudget dns) =>
+        dns.SpendAsync(cancel => spf.PassesAsync(attempt.Client, attempt.Sender.Address, attempt.Helo, cancel));
 
     private static Attempt AttemptOf(TripletRow row) => new(row.Client, row.Helo, row.Triplet.Sender, row.Triplet.Recipient);
 }

@@ -13,6 +13,7 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
     private readonly Alarm alarm = new(log, $"backend {server}");
     private Task<BackendException?>? probing;
     private long probedAt;
+    private long nextConfirmation;
 
     public event Action? Probed;
 
@@ -30,6 +31,15 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
 
     /// <summary>The fault, if there is one. Callers at the same time share one probe.</summary>
     public Task<BackendException?> ProbeAsync() => probing is { IsCompleted: false } ? probing : probing = RunProbeAsync();
+
+    /// <summary>Whether a probe passes now. A client can ask for this at will, so it is false when asked again too soon.</summary>
+    public async Task<bool> ConfirmAsync()
+    {
+        if (loop.Now < nextConfirmation)
+            return false;
+        nextConfirmation = loop.After(FaultyInterval);
+        return await ProbeAsync() is null;
+    }
 
     /// <summary>It may come back as another server, so it is probed before its next use.</summary>
     public void Suspect() => IsUsable = false;

@@ -51,7 +51,11 @@ internal sealed record BackendOptions
 }
 
 /// <summary>A backend cannot be used. The message says why, and which setting to change.</summary>
-internal class BackendException(string message) : Exception(message);
+internal class BackendException(string message) : Exception(message)
+{
+    /// <summary>The backend is working, and has only turned this client down.</summary>
+    public bool IsAboutClient { get; init; }
+}
 
 /// <summary>No connection could be made.</summary>
 internal sealed class UnreachableBackendException(string message) : BackendException(message);

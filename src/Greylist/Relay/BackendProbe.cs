@@ -51,11 +51,22 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                 await introducer.SecureAsync(backend, caller);
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
-            if (senderTaken)
+            if (senderTaken && (reply.IsPositive || RefusesRelaying(reply)))
                 return reply.IsPositive;
+            if (senderTaken)
+                await backend.AskAsync("RSET", options.Timeout);
             refusal = reply;
         }
         throw new BackendException(
-            $"it answered the relay check's MAIL with {Text.Quote(refusal!.ToString())}; skip-relay-check overrides this");
+            $"it answered the relay check with {Text.Quote(refusal!.ToString())}, which does not show whether it would relay; "
+            + "set hostname or relay-check-recipient to names that it accepts, or set skip-relay-check");
+    }
+
+    /// <summary>Postfix answers RCPT with its objections to the HELO name or the sender, and those say nothing about relaying.</summary>
+    private static bool RefusesRelaying(Reply reply)
+    {
+        return !Mentions("helo") && !Mentions("sender") && (reply.Code >= 500 || Mentions("relay access") || Mentions("relaying"));
+
+        bool Mentions(string words) => reply.ToString().Contains(words, StringComparison.OrdinalIgnoreCase);
     }
 }

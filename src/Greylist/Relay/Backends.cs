@@ -81,10 +81,10 @@ internal sealed class Backends
             var opened = await introducer.OpenAsync(backend.Server, named);
             // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not
             // expect.
-            if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ProbeAsync() is null))
+            if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ConfirmAsync()))
                 return opened;
             opened.Backend.Dispose();
-            throw new BackendException($"it greeted with {Text.Quote(opened.Greeting.ToString())}");
+            throw new BackendException($"it greeted with {Text.Quote(opened.Greeting.ToString())}") { IsAboutClient = true };
         });
 
     /// <summary>A connection that is ready for the client's MAIL. Null if no backend can be had.</summary>
@@ -139,7 +139,8 @@ internal sealed class Backends
             catch (BackendException error)
             {
                 log.Warn($"{client}: backend {backend.Server}: {error.Message}");
-                backend.Suspect();
+                if (!error.IsAboutClient)
+                    backend.Suspect();
             }
         }
         return null;

@@ -16,6 +16,7 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
     private static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(4.5);
 
     private BackendLink? backend;
+    private IDisposable? slot;
 
     /// <summary>The transaction whose MAIL was last replayed, and the reply that it got.</summary>
     private (Transaction Transaction, Reply Reply)? replayed;
@@ -24,18 +25,28 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
 
     public bool IsOpen => backend is not null;
 
+    /// <summary>The best grounds on which any recipient of this session was admitted.</summary>
+    public Trust Trust { get; private set; }
+
+    public void Admitted(Verdict verdict) => Trust = verdict.Rule switch
+    {
+        Rule.Ripe or Rule.RipeInPool or Rule.White or Rule.Nospamd => Trust.Passed,
+        not Rule.ExemptRecipient when Trust == Trust.Stranger => Trust.Admitted,
+        _ => Trust,
+    };
+
     /// <summary>The backend's reply to the transaction's MAIL, which is sent the first time that it is needed.</summary>
-    public async Task<Reply> SenderAsync(Transaction transaction, Caller caller, bool hasPassed)
+    public async Task<Reply> SenderAsync(Transaction transaction, Caller caller)
     {
         if (replayed?.Transaction != transaction)
-            replayed = (transaction, await ReplayAsync(transaction.Sender, caller, hasPassed));
+            replayed = (transaction, await ReplayAsync(transaction.Sender, caller));
         return replayed.Value.Reply;
     }
 
     /// <summary>The backend's reply to a recipient. Its refusal of the sender, whom we had accepted, stands for every recipient.</summary>
-    public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, Caller caller, bool hasPassed)
+    public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, Caller caller)
     {
-        var sender = await SenderAsync(transaction, caller, hasPassed);
+        var sender = await SenderAsync(transaction, caller);
         return sender.IsPositive ? await AskAsync(recipient, "RCPT TO", (events, reply) => events.Recipient(recipient, reply)) : sender;
     }
 
@@ -47,9 +58,9 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
     }
 
     /// <summary>Passes the message on, after a 354.</summary>
-    public async Task<MessageOutcome> MessageAsync(Link from, LineBuffer input, bool hasPassed)
+    public async Task<MessageOutcome> MessageAsync(Link from, LineBuffer input)
     {
-        var outcome = await MessageCopier.CopyAsync(from, input, backend!, hasPassed);
+        var outcome = await MessageCopier.CopyAsync(from, input, backend!, Trust);
         needsReset = false;
         // Dropping the connection is the only way to take a partial message back.
         if (outcome.Fault is { } fault)
@@ -69,32 +80,24 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
 
     public void Dispose()
     {
-        if (backend is null)
-            return;
-        backend.Dispose();
-        backends.Slots.Release(client);
-        (backend, needsReset) = (null, false);
+        backend?.Dispose();
+        slot?.Dispose();
+        (backend, slot, needsReset) = (null, null, false);
     }
 
-    private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller, bool hasPassed)
+    private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller)
     {
         if (needsReset && !(await GuardedAsync(link => link.AskAsync("RSET", CommandLimit, (events, _) => events.Reset()))).IsPositive)
             Dispose();
         if (backend is null)
         {
-            if (!backends.Slots.TryTake(client, hasPassed))
+            if ((slot = backends.Slots.TryTake(client, Trust)) is null)
                 return Replies.Busy;
-            try
+            if ((backend = await backends.OpenForHandOverAsync(caller, dns, newEvents)) is null)
             {
-                backend = await backends.OpenForHandOverAsync(caller, dns, newEvents);
-            }
-            finally
-            {
-                if (backend is null)
-                    backends.Slots.Release(client);
-            }
-            if (backend is null)
+                Dispose();
                 return Replies.BackendUnavailable;
+            }
         }
 
         var reply = await AskAsync(sender, "MAIL FROM", (events, reply) => events.Mail(sender, reply));

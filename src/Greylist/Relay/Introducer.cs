@@ -56,7 +56,8 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     {
         if (!greeting.IsPositive)
             throw new BackendException(
-                $"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}");
+                $"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}")
+            { IsAboutClient = true };
         var hello = caller.HelloOrAddress;
         await AdvisingAsync(HelloAsync(backend, hello with { Extended = hello.Extended || caller.UsedTls }));
         RefuseImpersonation(backend, caller);
@@ -80,8 +81,13 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
 
     public static void Expect(Reply reply, string command, string advice = "")
     {
-        if (!reply.IsPositive)
-            throw new BackendException($"it answered {command} with {Text.Quote(reply.ToString())}{advice}");
+        if (reply.IsPositive)
+            return;
+        // A 500 or 502 to HELO is really the answer to a PROXY line that the backend did not expect.
+        throw new BackendException($"it answered {command} with {Text.Quote(reply.ToString())}{advice}")
+        {
+            IsAboutClient = command is "HELO" or "EHLO" && reply.Code is not (500 or 502),
+        };
     }
 
     /// <summary>RFC 3461 section 4.</summary>
@@ -162,7 +168,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         }
         catch (BackendException error)
         {
-            throw new BackendException($"{error.Message}; {IdentityAdvice}");
+            throw new BackendException($"{error.Message}; {IdentityAdvice}") { IsAboutClient = error.IsAboutClient };
         }
     }
 }

@@ -13,12 +13,17 @@ internal static class MessageCopier
     private const int BufferSize = 64 * 1024;
 
     private static readonly TimeSpan BlockLimit = TimeSpan.FromMinutes(5);
+
+    /// <summary>For a stranger's whole message, and for the rest of one that can no longer be delivered.</summary>
+    private static readonly TimeSpan WholeLimit = TimeSpan.FromMinutes(30);
+
     private static readonly byte[] Dot = [(byte)'.'];
 
-    public static async Task<MessageOutcome> CopyAsync(Link client, LineBuffer input, BackendLink backend, bool hasPassed)
+    public static async Task<MessageOutcome> CopyAsync(Link client, LineBuffer input, BackendLink backend, Trust trust)
     {
         var (scanner, size) = (new MessageScanner(), 0L);
         string? fault = null;
+        client.Allow(WholeLimit);
         while (true)
         {
             var (length, finding) = scanner.Scan(input.Unread.Span);
@@ -28,10 +33,11 @@ internal static class MessageCopier
             switch (finding)
             {
                 case MessageScanner.Finding.End:
+                    client.AllowAnyTime();
                     return await FinishAsync(backend, size - 3, fault);
 
                 // A client that has passed would be relayed untouched next time, so the backend may as well judge its bytes now.
-                case MessageScanner.Finding.DoubtfulDot when hasPassed && fault is null:
+                case MessageScanner.Finding.DoubtfulDot when trust == Trust.Passed && fault is null:
                     if (await backend.Link.WriteAsync(input.Unread))
                         await ByteCopier.RunAsync(client, backend.Link);
                     return new MessageOutcome(null, size);
@@ -42,9 +48,11 @@ internal static class MessageCopier
                     break;
 
                 default:
-                    client.Allow(BlockLimit);
+                    if (trust != Trust.Stranger && fault is null)
+                        client.Allow(BlockLimit);
                     var count = await client.ReadAsync(input.Space(BufferSize));
-                    client.AllowAnyTime();
+                    if (trust != Trust.Stranger && fault is null)
+                        client.Allow(WholeLimit);
                     if (count <= 0)
                         return new MessageOutcome(null, size);
                     input.Received(count);

@@ -3,10 +3,12 @@ using System.Buffers;
 namespace Greylist.Smtp;
 
 /// <summary>Cuts received bytes into lines, with the same result however they were split up in transit.</summary>
-internal sealed class LineBuffer(int longestLine = LineBuffer.LongestLine) : IDisposable
+internal sealed class LineBuffer : IDisposable
 {
     /// <summary>With its line end. RFC 5321 asks for 512 bytes, and DSN parameters take a RCPT to 1,036.</summary>
     public const int LongestLine = 2048;
+
+    private const int UsualSize = 256;
 
     private byte[] buffer = [];
     private int start;
@@ -25,12 +27,13 @@ internal sealed class LineBuffer(int longestLine = LineBuffer.LongestLine) : IDi
     /// <summary>What has been received and not yet taken.</summary>
     public ReadOnlyMemory<byte> Unread => buffer.AsMemory(start..end);
 
-    /// <summary>Space for the next read, of about <paramref name="size"/> bytes. Follow it with <see cref="Received"/>.</summary>
-    public Memory<byte> Space(int size = LongestLine)
+    /// <summary>Space for the next read. Follow it with <see cref="Received"/>.</summary>
+    public Memory<byte> Space(int size = UsualSize)
     {
         var (unread, old) = (end - start, buffer);
-        if (buffer.Length < Math.Max(size, longestLine))
-            buffer = ArrayPool<byte>.Shared.Rent(Math.Max(size, longestLine));
+        size = Math.Max(size, unread < UsualSize / 2 ? 0 : unread + LongestLine);
+        if (buffer.Length < size)
+            buffer = ArrayPool<byte>.Shared.Rent(size);
         old.AsSpan(start, unread).CopyTo(buffer);
         if (old != buffer && old.Length > 0)
             ArrayPool<byte>.Shared.Return(old);
@@ -52,7 +55,7 @@ internal sealed class LineBuffer(int longestLine = LineBuffer.LongestLine) : IDi
             (start, skipping) = length == 0 ? (end, true) : (start + length, false);
             return skipping ? Taken.Nothing : TakeLine(out line);
         }
-        if (length == 0 ? end - start >= longestLine : length > longestLine)
+        if (length == 0 ? end - start >= LongestLine : length > LongestLine)
         {
             (start, skipping) = length == 0 ? (end, true) : (start + length, false);
             return Taken.TooLong;

@@ -10,6 +10,9 @@ internal struct TarpitDialogue
 
     public const int MostLines = 1000;
 
+    /// <summary>A real server that was trapped would bounce a message that needs these, before it had heard our 450.</summary>
+    private static readonly Reply Extended = Reply.Of(250, ["OK", .. Extensions.Assumed.Lines]);
+
     private short lines;
     private byte errors;
     private byte bodyLines;
@@ -48,7 +51,9 @@ internal struct TarpitDialogue
                 return Replies.SenderOk;
             case Verb.Rcpt:
                 return Replies.RecipientOk;
-            case Verb.Helo or Verb.Ehlo or Verb.Rset or Verb.Noop:
+            case Verb.Ehlo:
+                return Extended;
+            case Verb.Helo or Verb.Rset or Verb.Noop:
                 return Replies.Ok;
             case Verb.Quit:
                 return Replies.Bye;

@@ -60,8 +60,9 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
             alarm.Clear();
             return null;
         }
-        catch (Exception error) when (error is SqliteException or InputException)
+        catch (Exception error)
         {
+            // Whatever went wrong, the thread that all sessions wait for must live on.
             Fail(error);
             return Describe(error);
         }

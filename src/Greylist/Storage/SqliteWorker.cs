@@ -6,23 +6,30 @@ namespace Greylist.Storage;
 /// <summary>The one thread that uses the database. Whatever has queued up meanwhile is committed as one transaction.</summary>
 internal sealed class SqliteWorker : IDisposable
 {
+    private const int Idle = -1;
+    private const int StallSeconds = 10;
+
     private static readonly TimeSpan UpkeepInterval = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan StallLimit = TimeSpan.FromSeconds(10);
 
     private readonly SqliteFile file;
     private readonly Func<SqliteDatabase, bool>? upkeep;
     private readonly Thread thread;
     private readonly object gate = new();
+    private readonly ITimer? watchdog;
     private List<Job> queued = [];
-    private long busySince;
+    private List<Job> running = [];
+    private int busySeconds = Idle;
     private bool closed;
 
-    /// <param name="upkeep">Runs a few times a second, and again at once while it returns true.</param>
-    public SqliteWorker(SqliteFile file, Func<SqliteDatabase, bool>? upkeep)
+    /// <param name="upkeep">Runs a few times a second, and again at once while it returns true. Only a daemon has it.</param>
+    /// <param name="watch">The clock by which a daemon's stalls are noticed.</param>
+    public SqliteWorker(SqliteFile file, Func<SqliteDatabase, bool>? upkeep, TimeProvider? watch = null)
     {
         (this.file, this.upkeep) = (file, upkeep);
         thread = new Thread(Work) { Name = "sqlite", IsBackground = true };
         thread.Start();
+        if (upkeep is not null)
+            watchdog = (watch ?? TimeProvider.System).CreateTimer(_ => WatchForStall(), null, TimeSpan.Zero, TimeSpan.FromSeconds(1));
     }
 
     public Task<T> Read<T>(Func<SqliteDatabase, T> work) => Enqueue(new Job<T>(work, writes: false));
@@ -36,15 +43,15 @@ internal sealed class SqliteWorker : IDisposable
             closed = true;
             Monitor.Pulse(gate);
         }
-        thread.Join(StallLimit);
+        thread.Join(TimeSpan.FromSeconds(StallSeconds));
+        watchdog?.Dispose();
     }
 
     private Task<T> Enqueue<T>(Job<T> job)
     {
         lock (gate)
         {
-            // A disk that hangs must not hold every session with it.
-            if (closed || (busySince != 0 && Stopwatch.GetElapsedTime(busySince) > StallLimit))
+            if (closed || busySeconds > StallSeconds)
                 return Task.FromException<T>(new StoreException(closed ? "the store is closed" : file.ReportStall()));
             queued.Add(job);
             if (queued.Count == 1)
@@ -53,13 +60,27 @@ internal sealed class SqliteWorker : IDisposable
         return job.Task;
     }
 
+    /// <summary>A disk that hangs must not hold every session with it.</summary>
+    private void WatchForStall()
+    {
+        lock (gate)
+        {
+            if (busySeconds == Idle || ++busySeconds <= StallSeconds)
+                return;
+            var fault = file.ReportStall();
+            foreach (var job in running.Concat(queued))
+                job.Finish(fault);
+            queued.Clear();
+        }
+    }
+
     private void Work()
     {
         var (lastUpkeep, moreUpkeep) = (Stopwatch.GetTimestamp(), false);
-        for (List<Job> batch = []; TakeBatch(ref batch, wait: !moreUpkeep); batch.Clear())
+        while (TakeBatch(wait: !moreUpkeep))
         {
-            if (batch.Count > 0)
-                Run(batch);
+            if (running.Count > 0)
+                Run(running);
             if (upkeep is not null && (moreUpkeep || Stopwatch.GetElapsedTime(lastUpkeep) >= UpkeepInterval))
             {
                 moreUpkeep = false;
@@ -70,16 +91,16 @@ internal sealed class SqliteWorker : IDisposable
         file.Dispose();
     }
 
-    private bool TakeBatch(ref List<Job> batch, bool wait)
+    private bool TakeBatch(bool wait)
     {
         lock (gate)
         {
-            busySince = 0;
+            busySeconds = Idle;
+            running.Clear();
             if (queued.Count == 0 && wait && !closed)
                 Monitor.Wait(gate, UpkeepInterval);
-            (batch, queued) = (queued, batch);
-            busySince = Stopwatch.GetTimestamp();
-            return batch.Count > 0 || !closed;
+            (running, queued, busySeconds) = (queued, running, 0);
+            return running.Count > 0 || !closed;
         }
     }
 
@@ -115,9 +136,9 @@ internal sealed class SqliteWorker : IDisposable
         public override void Finish(string? fault)
         {
             if (fault is null)
-                completion.SetResult(result!);
+                completion.TrySetResult(result!);
             else
-                completion.SetException(new StoreException(fault));
+                completion.TrySetException(new StoreException(fault));
         }
     }
 }

@@ -29,7 +29,7 @@ public sealed class ConfigTests : IDisposable
     public void The_defaults_are_the_documented_ones()
     {
         var config = Read("");
-        var (front, policy) = (config.FrontOptions(1064, new MemoryLog()), config.PolicyOptions());
+        var (front, policy) = (config.FrontOptions(1200, new MemoryLog()), config.PolicyOptions());
 
         Assert.Equal([Endpoint.Parse("127.0.0.1:8025")], config.Endpoints());
         Assert.Equal((5, 2, 36), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalDays, policy.WhiteExpiry.TotalDays));

@@ -146,6 +146,7 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
 
     [TheoryNeeding(Needs.Root, "nft", "ip")]
     [InlineData("--portable-io=false")]
+    [InlineData("--portable-io")]
     public async Task A_redirect_hides_the_destination_from_neither_the_trap_nor_the_backend(string flag)
     {
         using var backend = await mx.Enter(() => new MockBackend());

@@ -54,11 +54,12 @@ public sealed class TarpitTests : IDisposable
             flag, "-s", "0", "-v", "-w", "512", "--blocklist", scratch.Write("worse", "127.66.0.1 - 127.66.0.9"), "--blocklist-message", "%A is 100%% listed");
         using var sender = await mx.Connect(Blocked);
 
-        await sender.Send("HELO a\r\nMAIL FROM:<a@example.com>\r\nRCPT TO:<postmaster>\r\nDATA\r\nSubject: buy\r\n\r\n" + new string('\n', 10));
+        await sender.Send("EHLO a\r\nMAIL FROM:<a@example.com>\r\nRCPT TO:<postmaster>\r\nDATA\r\nSubject: buy\r\n\r\n" + new string('\n', 10));
         var replies = await mx.AdvanceUntil(sender.ReadToEnd(), Second);
 
         Assert.Equal(["220", "250", "250", "250", "354", code], replies.Select(reply => reply[..3]));
         Assert.Equal($"{code}-127.66.0.1 is 100% listed\n{code} 127.66.0.1 is 100% listed", replies[^1]);
+        Assert.Equal("250-OK\n250-8BITMIME\n250 SMTPUTF8", replies[1]);
         Assert.Empty(backend.Visits);
         await mx.Log.Shows(" seconds. lists: bad worse");
         Assert.All(
@@ -160,7 +161,9 @@ public sealed class TarpitTests : IDisposable
         await Hold(mx, 30);
 
         Assert.Equal(Sender.Greylisted, await mx.Attempt("127.20.0.1"));
-        await Wait.Until(async () => await mx.Attempt("127.30.0.1") is ['2', ..], () => mx.Process.Log);
+        for (var relayed = 0; relayed < 20; relayed++)
+            held.Add(await mx.Greeted("127.30.0.1"));
+        Assert.StartsWith("250", await held[^1].Mail());
         await mx.Process.Logs("out of file descriptors");
     }
 

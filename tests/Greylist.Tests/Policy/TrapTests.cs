@@ -62,6 +62,16 @@ public class TrapTests
     }
 
     [Fact]
+    public async Task While_DNS_fails_a_listed_domain_s_client_is_not_trapped()
+    {
+        await using var rig = new PolicyRig("", "--domains", "file:example.com");
+        await rig.AddSpamtrap(Lure);
+        rig.Dns.Fail();
+
+        Assert.Equal("defer first-attempt", await rig.Try(Client, to: Lure));
+    }
+
+    [Fact]
     public async Task The_low_priority_MX_traps_only_an_envelope_that_was_seen_nowhere()
     {
         await using var rig = new PolicyRig();

@@ -66,12 +66,42 @@ public sealed class RelayTests : IDisposable
         using var second = await mx.Greeted(Listed);
 
         Assert.StartsWith("421", await mx.Attempt(Listed));
-        Assert.StartsWith("421", await mx.Attempt("127.20.0.1", to: "postmaster@example.org"));
         using var third = await mx.Greeted("127.30.0.2");
         Assert.StartsWith("421", await mx.Attempt("127.30.0.3"));
 
         first.Dispose();
         await Wait.Until(async () => await mx.Attempt("127.30.0.3") is ['2', ..]);
+    }
+
+    [Fact]
+    public async Task Strangers_who_write_to_postmaster_hold_half_of_the_slots_at_most_and_not_for_ever()
+    {
+        await using var mx = await Start("--max-backend-connections", "4");
+        using var relayed = await mx.Greeted(Listed);
+        using var first = await Writing("127.20.0.1");
+        using var second = await Writing("127.20.0.2");
+
+        Assert.StartsWith("421", await mx.Attempt("127.20.0.3", to: "postmaster@example.org"));
+        Assert.StartsWith("250", await mx.Attempt("127.30.0.2"));
+
+        var farewell = first.Read();
+        for (var minutes = 0; minutes < 28; minutes += 4, mx.Time.Advance(TimeSpan.FromMinutes(4)))
+        {
+            await first.Send("a trickle");
+            await mx.Attempt("127.20.0.4");
+        }
+        await first.Send("a trickle");
+        mx.Time.Advance(TimeSpan.FromMinutes(3));
+        Assert.StartsWith("421", await farewell);
+
+        async Task<Sender> Writing(string client)
+        {
+            var sender = await mx.Greeted(client);
+            await sender.Expect("MAIL FROM:<>", "250");
+            await sender.Expect("RCPT TO:<postmaster>", "250");
+            await sender.Expect("DATA", "354");
+            return sender;
+        }
     }
 
     [Theory]
@@ -115,6 +145,37 @@ public sealed class RelayTests : IDisposable
 
         open.Script = _ => null;
         Assert.StartsWith("250", await mx.Attempt(Listed));
+    }
+
+    [Theory]
+    [InlineData("504 5.5.2 <mx>: Helo command rejected: need fully-qualified hostname", "421")]
+    [InlineData("554 5.7.1 <>: Sender address rejected: Access denied", "421")]
+    [InlineData("451 4.3.5 Server configuration problem", "421")]
+    [InlineData("454 4.7.1 <relay-check@iana.org>: Relay access denied", "250")]
+    public async Task Only_a_refusal_of_relaying_itself_shows_that_a_backend_is_safe(string refusal, string reply)
+    {
+        backend.ExpectsProxyHeader = false;
+        backend.Script = command => command.StartsWith("RCPT TO:<relay-check", StringComparison.Ordinal) ? refusal : null;
+        await using var mx = await Start("--backend-identity", "none");
+
+        Assert.StartsWith(reply, await mx.Attempt(Listed));
+    }
+
+    [Theory]
+    [InlineData("421 4.7.0 too many connections from you", "421 4.4.1", 1)]
+    [InlineData("554 5.7.1 not you", "554 5.7.1", 2)]
+    public async Task A_client_that_the_backend_keeps_refusing_sets_off_no_stream_of_probes(string greeting, string heard, int probes)
+    {
+        await using var mx = await Start();
+        backend.Script = command => command == MockBackend.Greeting ? greeting : null;
+
+        Assert.StartsWith(heard, await mx.Attempt(Listed));
+        for (var i = 0; i < 5; i++)
+            Assert.StartsWith("421", await mx.Attempt(Listed));
+
+        backend.Script = _ => null;
+        Assert.StartsWith("250", await mx.Attempt("127.30.0.2"));
+        Assert.Equal(probes, backend.AllVisits.Count(visit => visit.IsProbe));
     }
 
     [Theory]

@@ -1,6 +1,9 @@
 using System.Collections.Concurrent;
 using System.Net.Sockets;
+using Greylist.Policy;
+using Greylist.Storage;
 using Microsoft.Data.Sqlite;
+using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Storage;
 
@@ -36,7 +39,9 @@ public sealed class StoreFaultTests : IDisposable
             Assert.StartsWith("250", await mx.Attempt("127.20.0.1"));
         }
 
-        await Recovered(mx, "database is locked");
+        await mx.Log.Shows("store: working again");
+        await Stranger(mx);
+        Assert.Equal((2, 1), (mx.Log.Count("rule=first-attempt"), mx.Log.Count("database is locked")));
     }
 
     [FactNeeding(Needs.Root, "unshare", "nsenter")]
@@ -99,6 +104,49 @@ public sealed class StoreFaultTests : IDisposable
         var aside = Assert.Single(Directory.GetFiles(scratch["state"], "*.corrupt-*"), file => char.IsDigit(file[^1]));
         Assert.Equal(spoiled, File.ReadAllBytes(aside));
         Assert.Equal(1, mx.Log.Count($"set aside as {aside}"));
+    }
+
+    [Theory]
+    [InlineData("NULL")]
+    [InlineData("'no address'")]
+    public async Task So_is_one_with_a_damaged_row(string damage)
+    {
+        await using (var first = await Start())
+            await first.Attempt("127.20.0.1");
+        foreach (var sql in new[]
+        {
+            "PRAGMA writable_schema = ON; UPDATE sqlite_schema SET sql = replace(sql, 'client TEXT NOT NULL', 'client TEXT')",
+            $"UPDATE triplet SET client = {damage}",
+        })
+        {
+            using var other = Open();
+            Query(other, sql);
+        }
+        await using var mx = await Start();
+
+        Assert.StartsWith("250", await mx.Attempt("127.20.0.1"));
+        Assert.Equal(Sender.Greylisted, await mx.Attempt("127.20.0.1"));
+        Assert.Equal(1, mx.Log.Count("a row is damaged"));
+    }
+
+    [Fact]
+    public async Task A_disk_that_hangs_fails_those_who_wait_for_it_and_is_used_again_afterwards()
+    {
+        var (log, clock) = (new MemoryLog(), new FakeTimeProvider());
+        using var disk = new SemaphoreSlim(0);
+        using var worker = new SqliteWorker(new SqliteFile(SqliteFile.InMemory, StoreRole.Daemon, clock, log), upkeep: _ => false, clock);
+        Task[] waiting = [worker.Write(_ => disk.Wait(Wait.Limit)), worker.Read(database => database.Number("SELECT 1"))];
+
+        await Wait.Until(() =>
+        {
+            clock.Advance(TimeSpan.FromSeconds(2));
+            return waiting.All(task => task.IsFaulted);
+        });
+        await Assert.ThrowsAsync<StoreException>(() => worker.Read(_ => 0));
+
+        disk.Release();
+        await log.Shows("working again");
+        Assert.Equal(1, log.Count("the disk does not answer"));
     }
 
     [Theory]
@@ -168,14 +216,6 @@ public sealed class StoreFaultTests : IDisposable
         using var command = connection.CreateCommand();
         command.CommandText = sql;
         return command.ExecuteScalar();
-    }
-
-    private async Task Recovered(TestDaemon mx, string fault)
-    {
-        await mx.Log.Shows("store: working again");
-        await Stranger(mx);
-        Assert.EndsWith("defer rule=first-attempt passes-in=5m", mx.Log.Lines.Last(line => line.Contains(" rule=", StringComparison.Ordinal)));
-        Assert.Equal(1, mx.Log.Count(fault));
     }
 
     private string NextStranger() => Address.V4(0x7f400001 + ((uint)Interlocked.Increment(ref strangers) << 8)).ToString();

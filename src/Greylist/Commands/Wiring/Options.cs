@@ -12,7 +12,7 @@ namespace Greylist.Commands.Wiring;
 internal static class Options
 {
     /// <summary>For the database, lists, DNS queries, listeners and the runtime.</summary>
-    private const int SpareDescriptors = 64;
+    private const int SpareDescriptors = 200;
 
     public static string Hostname(this Config config) => config.Get(ListenSettings.Hostname) ?? System.Net.Dns.GetHostName();
 
@@ -95,7 +95,8 @@ internal static class Options
 
     public static FrontOptions FrontOptions(this Config config, int fileLimit, ILogger log)
     {
-        var room = Math.Max(8, fileLimit - SpareDescriptors - (config.HasBackend() ? config.BackendOptions(fileLimit).MostConnections : 0));
+        var forBackends = config.HasBackend() ? config.BackendOptions(fileLimit).MostConnections : 0;
+        var room = Math.Max(8, fileLimit - Math.Min(SpareDescriptors, fileLimit / 4) - forBackends);
         var wanted = config.Get(ListenSettings.MaxConnections) ?? Math.Min(room, 100_000);
         var tarpitted = config.Get(TarpitSettings.MaxTarpitted);
         if (tarpitted > wanted && config.SourceOf(ListenSettings.MaxConnections) != Source.Default)
