@@ -6,6 +6,9 @@ internal abstract class Mx
     /// <summary>Nothing listens there, so a test that does not expect DNS queries cannot send one anywhere else.</summary>
     public const string DeadResolver = "127.0.0.1:9";
 
+    /// <summary>The resolver of a test that names none. It fails every query at once, where silence would wait for a fake clock.</summary>
+    private static readonly TestDns FailingResolver = NewFailingResolver();
+
     public int Port { get; } = Ports.Next();
 
     public Task<Sender> Connect(string client) => Sender.Connect(Port, client);
@@ -28,7 +31,14 @@ internal abstract class Mx
     [
         "serve", "-S", "0", "--hostname", "mx.example.org", "--db", database,
         .. flags.Contains("--listen") || flags.Contains("-p") ? [] : (string[])["--listen", $"127.0.0.1:{Port}"],
-        .. flags.Contains("--resolver") ? [] : (string[])["--resolver", DeadResolver],
+        .. flags.Contains("--resolver") ? [] : (string[])["--resolver", $"{FailingResolver.Endpoint}"],
         .. flags.Select(flag => flag.Replace("{port}", $"{Port}", StringComparison.Ordinal)),
     ];
+
+    private static TestDns NewFailingResolver()
+    {
+        var dns = new TestDns("");
+        dns.Fail();
+        return dns;
+    }
 }
