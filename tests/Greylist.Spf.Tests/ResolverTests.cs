@@ -132,7 +132,8 @@ public class ResolverTests
                         reply[at] = value;
                     return [reply];
                 };
-                Assert.NotEqual("the query could not be sent", (await Ask(new DnsResolver([lab.Server.Endpoint], lab.Clock), "alias.example", type)).Failure);
+                var answer = await Ask(new DnsResolver([lab.Server.Endpoint], lab.Clock), "alias.example", type);
+                Assert.NotEqual("the query could not be sent", answer.Failure);
             }
         }
         Assert.Contains(lab.Server.Queries, query => query.OverTcp);

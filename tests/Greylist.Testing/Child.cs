@@ -64,7 +64,8 @@ public sealed class Child : IDisposable
         return new Outcome(process.ExitCode, await output, await error);
     }
 
-    public Task Logs(string text) => Wait.Until(() => Log.Contains(text, StringComparison.Ordinal), () => $"No '{text}' in:\n{Log}");
+    public Task Logs(string text) =>
+        Wait.Until(() => Log.Contains(text, StringComparison.Ordinal), () => $"No '{text}' in:\n{Log}");
 
     public async Task Signal(string name) => (await Run("sh", "-c", $"kill -{name} {Id}")).Succeeded();
 

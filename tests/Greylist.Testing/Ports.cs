@@ -7,7 +7,9 @@ public static class Ports
 {
     private static int last = Random.Shared.Next(20_000);
 
-    /// <summary>A free port below the range that the kernel gives to clients, so that it stays free until a server binds it.</summary>
+    /// <summary>
+    /// A free port below the range that the kernel gives to clients, so that it stays free until a server binds it.
+    /// </summary>
     public static int Next()
     {
         while (true)

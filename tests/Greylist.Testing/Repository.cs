@@ -10,7 +10,9 @@ public static class Repository
 
     public static string File(string relativePath) => Path.Combine(Root, relativePath);
 
-    /// <summary>The published executable when GREYLIST_BIN names its folder, as in CI; otherwise the one built with the tests.</summary>
+    /// <summary>
+    /// The published executable when GREYLIST_BIN names its folder, as in CI; otherwise the one built with the tests.
+    /// </summary>
     public static string Executable(string name) =>
         Path.Combine(Environment.GetEnvironmentVariable("GREYLIST_BIN") ?? AppContext.BaseDirectory, name);
 

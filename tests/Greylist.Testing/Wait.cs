@@ -7,7 +7,8 @@ public static class Wait
 {
     public static TimeSpan Limit { get; } = TimeSpan.FromSeconds(60);
 
-    public static Task Until(Func<bool> condition, Func<string> describe = null) => Until(() => Task.FromResult(condition()), describe);
+    public static Task Until(Func<bool> condition, Func<string> describe = null) =>
+        Until(() => Task.FromResult(condition()), describe);
 
     public static async Task Until(Func<Task<bool>> condition, Func<string> describe = null)
     {

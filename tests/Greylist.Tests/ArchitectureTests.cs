@@ -40,7 +40,8 @@ public partial class ArchitectureTests
     [InlineData("Smtp")]
     public void Decisions_and_dialogues_have_no_sockets_no_SQL_and_no_clock_of_their_own(string folder) => Assert.All(
         Sources(folder),
-        text => Assert.DoesNotMatch(@"System\.Net\.Sockets|Greylist\.Io|Microsoft\.Data|StackExchange|DateTime(Offset)?\.(Utc)?Now", text));
+        text => Assert.DoesNotMatch(
+            @"System\.Net\.Sockets|Greylist\.Io|Microsoft\.Data|StackExchange|DateTime(Offset)?\.(Utc)?Now", text));
 
     [Fact]
     public void The_daemon_has_no_public_types_and_the_libraries_know_nothing_above_them()
@@ -56,7 +57,8 @@ public partial class ArchitectureTests
     private static int Level(string folder) => Array.FindIndex(Layers, layer => layer.Contains(folder));
 
     private static IEnumerable<string> Sources(string folder) =>
-        Directory.GetFiles(Repository.File($"src/Greylist/{folder}"), "*.cs", SearchOption.AllDirectories).Select(File.ReadAllText);
+        Directory.GetFiles(Repository.File($"src/Greylist/{folder}"), "*.cs", SearchOption.AllDirectories)
+            .Select(File.ReadAllText);
 
     [GeneratedRegex(@"\bGreylist\.(?<folder>[A-Z][a-z]+)")]
     private static partial Regex Mention();

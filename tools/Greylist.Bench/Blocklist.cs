@@ -7,7 +7,9 @@ internal static class Blocklist
     {
         using var scratch = new Scratch();
         var random = new Random(1);
-        File.WriteAllLines(scratch["list"], Enumerable.Range(0, 1_000_000).Select(_ => $"{Net.Address.V4((uint)random.NextInt64(1L << 32))}"));
+        File.WriteAllLines(
+            scratch["list"],
+            Enumerable.Range(0, 1_000_000).Select(_ => $"{Net.Address.V4((uint)random.NextInt64(1L << 32))}"));
         var conf = scratch.Write("spamd.conf", $"all:big:\nbig:black:msg=\"listed\":method=file:file={scratch["list"]}:\n");
 
         using var empty = await Server.Greylist();
@@ -15,9 +17,11 @@ internal static class Blocklist
         {
             var clock = System.Diagnostics.Stopwatch.StartNew();
             using var server = await Server.Greylist(flag, file);
-            await Wait.Until(() => System.Text.RegularExpressions.Regex.IsMatch(server.Log, @"99\d{4} entries"), () => server.Log);
+            await Wait.Until(
+                () => System.Text.RegularExpressions.Regex.IsMatch(server.Log, @"99\d{4} entries"), () => server.Log);
             Figures.Target($"{flag}: from the start until loaded", clock.Elapsed.TotalSeconds, 2, "s");
-            Figures.Target($"{flag}: peak memory above an idle daemon's", Usage.PeakMB(server.Id) - Usage.PeakMB(empty.Id), 50, "MB");
+            Figures.Target(
+                $"{flag}: peak memory above an idle daemon's", Usage.PeakMB(server.Id) - Usage.PeakMB(empty.Id), 50, "MB");
         }
     }
 }

@@ -5,10 +5,12 @@ internal static class Figures
     /// <summary>How often each comparison is made. The contenders take turns, and the median counts.</summary>
     public const int Rounds = 3;
 
-    public static double Median(this IEnumerable<double> values) => values.Order().ToArray() is var sorted ? sorted[sorted.Length / 2] : 0;
+    public static double Median(this IEnumerable<double> values) =>
+        values.Order().ToArray() is var sorted ? sorted[sorted.Length / 2] : 0;
 
     /// <summary>Runs the measurements in turn, and returns the median of each.</summary>
-    public static async Task<double[]> Compare(string unit, int rounds, params (string Name, Func<Task<double>> Measure)[] contenders)
+    public static async Task<double[]> Compare(
+        string unit, int rounds, params (string Name, Func<Task<double>> Measure)[] contenders)
     {
         var results = contenders.Select(_ => new List<double>()).ToArray();
         for (var round = 0; round < rounds; round++)

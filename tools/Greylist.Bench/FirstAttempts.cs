@@ -23,7 +23,8 @@ internal static class FirstAttempts
     public static async Task<double> Cost(int port, int sessions, int concurrency, params int[] processes)
     {
         await Load.Attempts(port, concurrency, concurrency);
-        var cpu = await Usage.Cpu(async () => Assert.Equal(0, (await Load.Attempts(port, sessions, concurrency)).Dropped), processes);
+        var cpu = await Usage.Cpu(
+            async () => Assert.Equal(0, (await Load.Attempts(port, sessions, concurrency)).Dropped), processes);
         return cpu.TotalMicroseconds / sessions;
     }
 
@@ -36,12 +37,16 @@ internal static class FirstAttempts
     private static async Task<double> Postscreen()
     {
         var port = Ports.Next();
-        using var postfix = await new Postfix { Services = $"127.0.0.1:{port} inet n - n - 1 postscreen\nsmtpd pass - - n - - smtpd" }.Run(
-            "postscreen_greet_wait = 1s", "postscreen_pre_queue_limit = 4000", "postscreen_post_queue_limit = 4000", "default_process_limit = 2000",
-            "postscreen_pipelining_enable = yes", "postscreen_non_smtp_command_enable = yes", "postscreen_bare_newline_enable = yes");
+        var services = $"127.0.0.1:{port} inet n - n - 1 postscreen\nsmtpd pass - - n - - smtpd";
+        using var postfix = await new Postfix { Services = services }.Run(
+            "postscreen_greet_wait = 1s", "postscreen_pre_queue_limit = 4000", "postscreen_post_queue_limit = 4000",
+            "default_process_limit = 2000",
+            "postscreen_pipelining_enable = yes", "postscreen_non_smtp_command_enable = yes",
+            "postscreen_bare_newline_enable = yes");
         // Postfix logs through a process of its own. That one is left out, although our logging counts.
         await Load.Attempts(port, 1, 1);
-        return await Cost(port, 15_000, 1000, Usage.Children(postfix.MasterId).Single(child => Usage.Name(child) == "postscreen"));
+        var postscreen = Usage.Children(postfix.MasterId).Single(child => Usage.Name(child) == "postscreen");
+        return await Cost(port, 15_000, 1000, postscreen);
     }
 
     private static async Task<double> Postgrey()

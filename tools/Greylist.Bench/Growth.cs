@@ -30,9 +30,11 @@ internal static class Growth
             var load = await Load.Attempts(server.Port, 2 * Sessions, 50);
             Assert.Equal(0, load.Dropped);
             Figures.Target("  start", server.StartTime.TotalSeconds, 2, "s");
-            Figures.Target($"  slowest 451, 50 at once, while {Expiring:n0} rows expire", load.SlowestAnswer.TotalMilliseconds, 100, "ms");
+            Figures.Target(
+                $"  slowest 451, 50 at once, while {Expiring:n0} rows expire", load.SlowestAnswer.TotalMilliseconds, 100, "ms");
             Figures.Show("  peak memory", Usage.PeakMB(server.Id), "MB");
-            Figures.Show("  file size for each triplet", new FileInfo(database).Length / (double)(rows + (Figures.Rounds * Sessions) + Expiring), "bytes");
+            var triplets = rows + (Figures.Rounds * Sessions) + Expiring;
+            Figures.Show("  file size for each triplet", new FileInfo(database).Length / (double)triplets, "bytes");
             results.Add((cost[0], Usage.PeakMB(server.Id)));
         }
         Figures.Target("CPU, the dearest size against 100,000", results.Max(result => result.Cost) / results[0].Cost, 1.5);
@@ -50,9 +52,12 @@ internal static class Growth
             PRAGMA cache_size = -1500000;
             BEGIN;
             WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {rows})
-            INSERT INTO triplet (pool_hash, member_hash, network, sender, recipient, client, helo, first_seen, expires, attempts, passes)
-            SELECT random(), random(), printf('10.%d.%d.0/24', i % 200, i / 200 % 250), printf('news@d%d.example.net', i), 'user@example.org',
-                printf('10.%d.%d.1', i % 200, i / 200 % 250), printf('out.d%d.example.net', i), {now}, {now + (long)life.TotalMilliseconds}, 1, 0
+            INSERT INTO triplet
+                (pool_hash, member_hash, network, sender, recipient, client, helo, first_seen, expires, attempts, passes)
+            SELECT random(), random(), printf('10.%d.%d.0/24', i % 200, i / 200 % 250),
+                printf('news@d%d.example.net', i), 'user@example.org',
+                printf('10.%d.%d.1', i % 200, i / 200 % 250), printf('out.d%d.example.net', i),
+                {now}, {now + (long)life.TotalMilliseconds}, 1, 0
             FROM n;
             REPLACE INTO census SELECT network, count(*) FROM triplet GROUP BY network;
             REPLACE INTO census SELECT '', count(*) FROM triplet;

@@ -24,13 +24,16 @@ internal static class Holding
         var cpu = await Figures.Compare(
             "% of a core", Figures.Rounds,
             ("greylist", async () => await Hold(await Server.Greylist(flags), ours, bytesEach: 1, visitor: "127.0.0.1")),
-            ("endlessh", async () => await Hold(await Server.Peer(["endlessh", "-4", "-p", "{port}", "-d", "1000", "-l", "3", "-m", "19000"]), theirs, bytesEach: 3)));
+            ("endlessh", async () => await Hold(
+                await Server.Peer(["endlessh", "-4", "-p", "{port}", "-d", "1000", "-l", "3", "-m", "19000"]),
+                theirs, bytesEach: 3)));
 
         Figures.Target("CPU against endlessh", cpu[0] / cpu[1], 1);
         Figures.Target("memory for each client", ours.Select(held => held.KBEach).Median(), 1, "KB");
         Figures.Show("endlessh: memory for each client", theirs.Select(held => held.KBEach).Median(), "KB");
         Figures.Target("memory when idle", ours.Select(held => held.IdleMB).Median(), 25, "MB");
-        Figures.Target("slowest delivery by a known client meanwhile", ours.Max(held => held.SlowestVisit.TotalMilliseconds), 50, "ms");
+        Figures.Target(
+            "slowest delivery by a known client meanwhile", ours.Max(held => held.SlowestVisit.TotalMilliseconds), 50, "ms");
     }
 
     private static async Task<double> Hold(Server server, List<Held> results, int bytesEach, string visitor = null)
@@ -46,7 +49,9 @@ internal static class Holding
 
         var before = held.ConvertAll(socket => socket.Available);
         var cpu = await Usage.Cpu(() => Task.Delay(Seconds * 1000), server.Id);
-        Assert.All(held.Zip(before), client => Assert.InRange((client.First.Available - client.Second) / bytesEach, Seconds - 2, Seconds + 2));
+        Assert.All(
+            held.Zip(before),
+            client => Assert.InRange((client.First.Available - client.Second) / bytesEach, Seconds - 2, Seconds + 2));
         var loaded = Usage.ResidentMB(server.Id);
 
         var slowest = TimeSpan.Zero;

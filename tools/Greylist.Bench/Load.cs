@@ -54,7 +54,9 @@ internal static class Load
         try
         {
             using var socket = await Connect(port, client);
-            if (await Ask(null) != '2' || await Ask($"EHLO out.{domain}") != '2' || await Ask($"MAIL FROM:<news@{domain}>") != '2')
+            if (await Ask(null) != '2'
+                || await Ask($"EHLO out.{domain}") != '2'
+                || await Ask($"MAIL FROM:<news@{domain}>") != '2')
                 return null;
             var asked = Stopwatch.GetTimestamp();
             var verdict = await Ask("RCPT TO:<user@example.org>");
@@ -69,7 +71,8 @@ internal static class Load
                 for (var length = 0; await socket.ReceiveAsync(buffer.AsMemory(length), deadline.Token) is > 0 and var count;)
                 {
                     var heard = buffer.AsSpan(0, length += count);
-                    if (heard[^1] == '\n' && heard[(heard[..^1].LastIndexOf((byte)'\n') + 1)..] is [var kind, _, _, (byte)' ', ..])
+                    if (heard[^1] == '\n'
+                        && heard[(heard[..^1].LastIndexOf((byte)'\n') + 1)..] is [var kind, _, _, (byte)' ', ..])
                         return (char)kind;
                 }
                 return default;

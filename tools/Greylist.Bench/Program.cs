@@ -12,7 +12,8 @@ var benchmarks = new Dictionary<string, Func<Task>>
 };
 if (args.Except(benchmarks.Keys).Any())
 {
-    Console.Error.WriteLine($"Usage: tools/bench [{string.Join('|', benchmarks.Keys)}]...\nWithout a name it runs all but the soak.");
+    Console.Error.WriteLine(
+        $"Usage: tools/bench [{string.Join('|', benchmarks.Keys)}]...\nWithout a name it runs all but the soak.");
     return 2;
 }
 foreach (var name in args.Length > 0 ? args : benchmarks.Keys.Except(["soak"]))

@@ -7,7 +7,10 @@ internal static class Relaying
 
     /// <summary>smtp-sink knows no PROXY header, and takes mail for anyone.</summary>
     public static string[] Flags(Server sink, Scratch scratch) =>
-        ["--backend", $"127.0.0.1:{sink.Port}", "--backend-identity", "none", "--skip-relay-check", "--nospamd", scratch.Write("nospamd", "127.0.0.1")];
+    [
+        "--backend", $"127.0.0.1:{sink.Port}", "--backend-identity", "none", "--skip-relay-check",
+        "--nospamd", scratch.Write("nospamd", "127.0.0.1"),
+    ];
 
     public static async Task Run()
     {
@@ -32,13 +35,20 @@ internal static class Relaying
         foreach (var (size, bytes, messages) in new[] { ("10 KB", 10_000, 8000), ("5 MB", 5_000_000, 200) })
         {
             var cost = await Figures.Compare(
-                "µs a message", Figures.Rounds, ($"greylist, {size}", () => Cost(greylist)), ($"HAProxy, {size}", () => Cost(haproxy)));
+                "µs a message", Figures.Rounds,
+                ($"greylist, {size}", () => Cost(greylist)),
+                ($"HAProxy, {size}", () => Cost(haproxy)));
             Figures.Target($"{size} against HAProxy", cost[0] / cost[1], 1.25);
 
             async Task<double> Cost(Server proxy)
             {
-                string[] arguments = ["-s", "20", "-m", $"{messages}", "-l", $"{bytes}", "-f", Sender.From, "-t", Sender.To, $"127.0.0.1:{proxy.Port}"];
-                var cpu = await Usage.Cpu(async () => Assert.Empty((await Child.Run("smtp-source", arguments)).Succeeded().Error), proxy.Id);
+                string[] arguments =
+                [
+                    "-s", "20", "-m", $"{messages}", "-l", $"{bytes}",
+                    "-f", Sender.From, "-t", Sender.To, $"127.0.0.1:{proxy.Port}",
+                ];
+                var cpu = await Usage.Cpu(
+                    async () => Assert.Empty((await Child.Run("smtp-source", arguments)).Succeeded().Error), proxy.Id);
                 return cpu.TotalMicroseconds / messages;
             }
         }

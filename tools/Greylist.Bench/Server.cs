@@ -24,17 +24,22 @@ internal sealed class Server : IDisposable
         var server = new Server();
         string[] command =
         [
-            Repository.Executable("greylist"), "serve", "--listen", "127.0.0.1:{port}", "--resolver", "127.0.0.1:9", "--db", server.scratch["db"], .. flags,
+            Repository.Executable("greylist"), "serve", "--listen", "127.0.0.1:{port}", "--resolver", "127.0.0.1:9",
+            "--db", server.scratch["db"], .. flags,
         ];
-        return server.Run(command, () => File.Exists(server.scratch["log"]) && server.Log.Contains("listening on", StringComparison.Ordinal));
+        return server.Run(
+            command, () => File.Exists(server.scratch["log"]) && server.Log.Contains("listening on", StringComparison.Ordinal));
     }
 
-    /// <summary>In the command, <c>{port}</c> stands for the port, and <c>{config}</c> for a file that holds <paramref name="config"/>.</summary>
+    /// <summary>
+    /// In the command, <c>{port}</c> stands for the port, and <c>{config}</c> for a file that holds <paramref name="config"/>.
+    /// </summary>
     public static Task<Server> Peer(string[] command, string config = "")
     {
         var server = new Server();
         var file = server.scratch.Write("config", config.Replace("{port}", $"{server.Port}", StringComparison.Ordinal) + "\n");
-        return server.Run([.. command.Select(word => word.Replace("{config}", file, StringComparison.Ordinal))], server.IsListening);
+        return server.Run(
+            [.. command.Select(word => word.Replace("{config}", file, StringComparison.Ordinal))], server.IsListening);
     }
 
     public void Dispose()
@@ -44,7 +49,8 @@ internal sealed class Server : IDisposable
     }
 
     private bool IsListening() =>
-        File.ReadLines("/proc/net/tcp").Any(line => line.Contains(string.Create(CultureInfo.InvariantCulture, $":{Port:X4} 00000000:0000 0A"), StringComparison.Ordinal));
+        File.ReadLines("/proc/net/tcp").Any(line => line.Contains(
+            string.Create(CultureInfo.InvariantCulture, $":{Port:X4} 00000000:0000 0A"), StringComparison.Ordinal));
 
     private async Task<Server> Run(string[] command, Func<bool> isReady)
     {

@@ -14,10 +14,12 @@ internal static class Soak
             "openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=mx.example.org", "-days", "30",
             "-keyout", scratch["key"], "-out", scratch["cert"])).Succeeded();
         using var postfix = await Postfix.Start(
-            Postfix.ProxyProtocol, "virtual_transport = discard", "smtpd_tls_security_level = may", $"smtpd_tls_chain_files = {scratch["key"]} {scratch["cert"]}");
+            Postfix.ProxyProtocol, "virtual_transport = discard", "smtpd_tls_security_level = may",
+            $"smtpd_tls_chain_files = {scratch["key"]} {scratch["cert"]}");
         using var dns = new TestDns("""listed.example. TXT "v=spf1 ip4:127.40.0.0/16 -all" """);
         using var server = await Server.Greylist(
-            "--backend", postfix.Endpoint, "-C", scratch["cert"], "-K", scratch["key"], "--resolver", $"{dns.Endpoint}", "-S", "1",
+            "--backend", postfix.Endpoint, "-C", scratch["cert"], "-K", scratch["key"],
+            "--resolver", $"{dns.Endpoint}", "-S", "1",
             "--passtime", "1s", "--greyexp", "2m", "--whiteexp", "2m", "--events", scratch["events"],
             "--domains", scratch.Write("domains", "listed.example"), "--blocklist", scratch.Write("blocked", "127.66.0.0/16"));
 
@@ -35,9 +37,12 @@ internal static class Soak
 
         Console.WriteLine("minute  sessions  failed  memory MB  descriptors");
         while (!traffic.IsCompleted && await Task.WhenAny(traffic, Task.Delay(TimeSpan.FromMinutes(2))) is not null)
-            Console.WriteLine($"{clock.Elapsed.TotalMinutes,6:0} {sessions,9} {failures,7} {Usage.ResidentMB(server.Id),10:0.0} {Usage.Descriptors(server.Id),12}");
+            Console.WriteLine(
+                $"{clock.Elapsed.TotalMinutes,6:0} {sessions,9} {failures,7} "
+                + $"{Usage.ResidentMB(server.Id),10:0.0} {Usage.Descriptors(server.Id),12}");
         Figures.Target("failed sessions", failures, 0);
-        Figures.Target("errors in the log", server.Log.Split('\n').Count(line => line.Contains(" error: ", StringComparison.Ordinal)), 0);
+        Figures.Target(
+            "errors in the log", server.Log.Split('\n').Count(line => line.Contains(" error: ", StringComparison.Ordinal)), 0);
 
         Task Repeat(int atOnce, Func<Task> session) => Task.WhenAll(Enumerable.Range(0, atOnce).Select(async _ =>
         {
@@ -65,7 +70,8 @@ internal static class Soak
         await sender.Expect("STARTTLS", "220");
         await sender.Handshake();
         await sender.Expect("EHLO mx.example.com", "250");
-        return await sender.Mail(from, body: string.Concat(Enumerable.Repeat(new string('x', 78) + "\r\n", Random.Shared.Next(2000))));
+        var body = string.Concat(Enumerable.Repeat(new string('x', 78) + "\r\n", Random.Shared.Next(2000)));
+        return await sender.Mail(from, body: body);
     }
 
     private static async Task BreakingOff(int port)

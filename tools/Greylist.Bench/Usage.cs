@@ -27,7 +27,8 @@ internal static class Usage
     public static string Name(int process) => File.ReadAllText($"/proc/{process}/comm").Trim();
 
     private static long Kilobytes(int process, string field) =>
-        Number(File.ReadLines($"/proc/{process}/status").First(line => line.StartsWith(field, StringComparison.Ordinal))[(field.Length + 1)..^2]);
+        Number(File.ReadLines($"/proc/{process}/status")
+            .First(line => line.StartsWith(field, StringComparison.Ordinal))[(field.Length + 1)..^2]);
 
     private static long Ticks(int process)
     {

@@ -11,7 +11,10 @@ internal static class Walking
         using var dns = new TestDns("", port: 53) { Delay = TimeSpan.FromMilliseconds(20) };
         await Recorded(dns);
 
-        var times = await Figures.Compare("ms", Figures.Rounds, ("spfwalk, 500 domains", () => Generated(dns, 500)), ("spfwalk, 5,000 domains", () => Generated(dns, 5000)));
+        var times = await Figures.Compare(
+            "ms", Figures.Rounds,
+            ("spfwalk, 500 domains", () => Generated(dns, 500)),
+            ("spfwalk, 5,000 domains", () => Generated(dns, 5000)));
         Figures.Target("time a domain, 5,000 against 500", times[1] / times[0] / 10, 1.25);
     }
 
@@ -42,7 +45,8 @@ internal static class Walking
         return Spfwalk(string.Concat(Enumerable.Range(0, count).Select(i => $"d{i}.example\n")));
     }
 
-    private static Task<double> Spfwalk(string domains) => Time(domains, Repository.Executable("spfwalk"), "--resolver", "127.0.0.1:53");
+    private static Task<double> Spfwalk(string domains) =>
+        Time(domains, Repository.Executable("spfwalk"), "--resolver", "127.0.0.1:53");
 
     private static async Task<double> Time(string input, string program, params string[] arguments)
     {

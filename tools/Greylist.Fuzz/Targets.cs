@@ -22,11 +22,14 @@ internal static class Targets
     {
         ["smtp"] = new(
             Smtp, null,
-            "EHLO a.example\r\nMAIL FROM:<prvs=1a=ann@example.com> SIZE=1\r\nRCPT TO:<@r.example:\"b c\"@b\xc3\xbc.example>\r\nDATA\r\nx\n.\n\r\n.\r\nQUIT\r\n",
-            "helo a\nmail from: SRS0=h=t=a.example=ann@b.example\nrcpt to: Bob <bob>\nRSET\nBDAT 1\nSTARTTLS\nAUTH x\nVRFY y\nNOOP\n"),
+            "EHLO a.example\r\nMAIL FROM:<prvs=1a=ann@example.com> SIZE=1\r\nRCPT TO:<@r.example:\"b c\"@b\xc3\xbc.example>\r\n"
+                + "DATA\r\nx\n.\n\r\n.\r\nQUIT\r\n",
+            "helo a\nmail from: SRS0=h=t=a.example=ann@b.example\nrcpt to: Bob <bob>\n"
+                + "RSET\nBDAT 1\nSTARTTLS\nAUTH x\nVRFY y\nNOOP\n"),
         ["spf"] = new(
             Spf, null,
-            "v=spf1 -ip4:192.0.2.0/24 ip6:2001:db8::/32 a/24//64 mx:%{d2}.example ?ptr exists:%{ir}.%{L1r+-}.%{v}%%%_%-.example ~all",
+            "v=spf1 -ip4:192.0.2.0/24 ip6:2001:db8::/32 a/24//64 mx:%{d2}.example ?ptr "
+                + "exists:%{ir}.%{L1r+-}.%{v}%%%_%-.example ~all",
             "v=spf1 include:_spf.example.com exp=why.%{o} redirect=%{h}.example.com other=%{s}"),
         ["lists"] = new(
             Lists, typeof(InputException),
@@ -35,7 +38,8 @@ internal static class Targets
             "r<ann+x@example.org>\n@a.example\n.b.example\nabuse@\n", "p\xff\xfe:\0:\01\0\n\0"),
         ["spamd-conf"] = new(
             SpamdConfFile, typeof(InputException),
-            "all:\\\n\t:a:w:\na|b:black:msg=\"%A: x\\n\\072^A\":tc=m:\nm:method=https:file=h.example\\c8/l.gz:\nw:white:black@:method=exec:file=true -q:\n"),
+            "all:\\\n\t:a:w:\na|b:black:msg=\"%A: x\\n\\072^A\":tc=m:\n"
+                + "m:method=https:file=h.example\\c8/l.gz:\nw:white:black@:method=exec:file=true -q:\n"),
         ["dump"] = new(
             Dump, typeof(InputException),
             "GREY|192.0.2.7|mx\\x7c|<Ann@example.org>|<bob@example.net>|1700000000|1700014400|1700014400|1|0\n"
@@ -50,13 +54,15 @@ internal static class Targets
             FromHex("000100206553f100c00002010004000400023c613e003c623e0068000000000000000004")),
         ["tls-trace"] = new(
             bytes => Require(WireTrace.Parse(bytes).All(step => IsPlain($"{step}"))), null,
-            FromHex("16030100520100004e0303" + new string('0', 64) + "000004130100ff01000021" + "000000060004000001610010000500030268320"
-                + "02b0003020304000a00030001" + "17"),
-            FromHex("16030300320200002e0303" + new string('1', 64) + "001301000006002b00020304" + "140303000101" + "15030300020246" + "170303000100")),
+            FromHex("16030100520100004e0303" + new string('0', 64) + "000004130100ff01000021"
+                + "000000060004000001610010000500030268320" + "02b0003020304000a00030001" + "17"),
+            FromHex("16030300320200002e0303" + new string('1', 64) + "001301000006002b00020304"
+                + "140303000101" + "15030300020246" + "170303000100")),
         ["events"] = new(
             Events, null,
             "report|0.7|1700000000.000001|smtp-in|link-connect|00000000000000a1|<unknown>|error|192.0.2.1:1|[::1]:25",
-            "report|0.4|1700000000.5|smtp-out|tx-rcpt|a1|0000000b|a|b@example.org|ok", "report|0.6|1.0|smtp-in|link-auth|a1|ann|pass",
+            "report|0.4|1700000000.5|smtp-out|tx-rcpt|a1|0000000b|a|b@example.org|ok",
+            "report|0.6|1.0|smtp-in|link-auth|a1|ann|pass",
             "report|0.7|1.0|smtp-in|filter-report|a1|builtin|greylist|defer rule=first-attempt"),
     };
 
@@ -171,7 +177,8 @@ internal static class Targets
                 return;
         }
         if (ProxyHeader.Parse(bytes.AsSpan(0, length)) is { } origin)
-            Require(ProxyHeader.Parse(ProxyHeader.V1(origin))?.Client == origin.Client && ProxyHeader.Parse(ProxyHeader.V2(origin))?.Client == origin.Client);
+            Require(ProxyHeader.Parse(ProxyHeader.V1(origin))?.Client == origin.Client
+                && ProxyHeader.Parse(ProxyHeader.V2(origin))?.Client == origin.Client);
     }
 
     private static void Sync(byte[] bytes)

@@ -23,14 +23,18 @@ internal static class DnsReply
     private static Answer Select(Question question, IDnsQueryResponse reply, bool nameExists)
     {
         var name = question.Name;
-        for (var hops = 0; reply.Answers.CnameRecords().FirstOrDefault(record => NameOf(record.DomainName) == name) is { } alias; hops++)
+        for (var hops = 0;
+            reply.Answers.CnameRecords().FirstOrDefault(record => NameOf(record.DomainName) == name) is { } alias;
+            hops++)
         {
             if (hops == DnsExchange.MostAliases)
                 return Answer.Failed(DnsExchange.TooManyAliases);
             name = NameOf(alias.CanonicalName);
         }
 
-        var found = reply.Answers.Where(record => (QueryType)record.RecordType == question.Type && NameOf(record.DomainName) == name).ToList();
+        var found = reply.Answers
+            .Where(record => (QueryType)record.RecordType == question.Type && NameOf(record.DomainName) == name)
+            .ToList();
         var isFinal = found.Count > 0 || !nameExists || reply.Authorities.SoaRecords().Any();
         if (!isFinal && name == question.Name && reply.Authorities.NsRecords().Any())
             return Answer.Failed("gave a referral: it is not a recursive resolver");

@@ -27,7 +27,8 @@ internal sealed class DnsServer(Endpoint endpoint)
             : "sent a malformed reply");
     }
 
-    private static async Task<(Answer?, Exception?)> TryAskAsync(LookupClient client, Question question, CancellationToken deadline)
+    private static async Task<(Answer?, Exception?)> TryAskAsync(
+        LookupClient client, Question question, CancellationToken deadline)
     {
         try
         {

@@ -34,7 +34,8 @@ internal static class Cli
         // Mail addresses and domains may start with @, which would otherwise name a file of arguments.
         NewRoot().Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
 
-    public static async Task<int> RunAsync(IReadOnlyList<string> arguments, TextWriter output, TextWriter error, TimeProvider time)
+    public static async Task<int> RunAsync(
+        IReadOnlyList<string> arguments, TextWriter output, TextWriter error, TimeProvider time)
     {
         var commandLine = Parse(arguments.Count == 0 ? ["--help"] : arguments);
         (commandLine.InvocationConfiguration.Output, commandLine.InvocationConfiguration.Error) = (output, error);
@@ -42,14 +43,16 @@ internal static class Cli
         try
         {
             if (commandLine.Action is ParseErrorAction)
-                throw new UsageException($"{Describe(commandLine)} See 'greylist {(command is RootCommand ? "" : command.Name + " ")}--help'.");
+                throw new UsageException(
+                    $"{Describe(commandLine)} See 'greylist {(command is RootCommand ? "" : command.Name + " ")}--help'.");
             if (commandLine.Action is HelpAction)
                 ShortenSubcommandHelp(command);
             return command is Subcommand subcommand && commandLine.Action == command.Action
                 ? await subcommand.RunAsync(new Invocation(commandLine, subcommand.ReadConfig(commandLine), time))
                 : commandLine.Invoke(commandLine.InvocationConfiguration);
         }
-        catch (Exception fault) when (fault is UsageException or InputException or StoreException or IOException or UnauthorizedAccessException)
+        catch (Exception fault)
+            when (fault is UsageException or InputException or StoreException or IOException or UnauthorizedAccessException)
         {
             await error.WriteLineAsync($"greylist: {Text.Escape(fault.Message)}");
             return fault is UsageException ? Usage : Failure;

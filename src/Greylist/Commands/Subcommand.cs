@@ -9,7 +9,8 @@ internal abstract class Subcommand : Command
     /// <summary>The packaged daemon's configuration, which the other subcommands read when they are told of no other.</summary>
     private const string SystemConfig = "/etc/greylist/greylist.toml";
 
-    private readonly Option<string> configFile = new("--config") { HelpName = "FILE", Description = "The TOML configuration. Flags override it." };
+    private readonly Option<string> configFile =
+        new("--config") { HelpName = "FILE", Description = "The TOML configuration. Flags override it." };
 
     protected Subcommand(string name, string summary, string example, params IEnumerable<Setting> settings)
         : base(name, $"{summary}\n\nExample:\n  {example}")
@@ -33,7 +34,8 @@ internal abstract class Subcommand : Command
     public Config ReadConfig(ParseResult commandLine)
     {
         var config = Config.Read(commandLine, Options.Contains(configFile) ? commandLine.GetValue(configFile) : null);
-        var toldWhere = config.File is not null || StoreSettings.Group.Settings.Any(setting => config.SourceOf(setting) == Source.Flag);
+        var toldWhere = config.File is not null
+            || StoreSettings.Group.Settings.Any(setting => config.SourceOf(setting) == Source.Flag);
         return FindsSystemConfig && !toldWhere && File.Exists(SystemConfig) ? Config.Read(commandLine, SystemConfig) : config;
     }
 

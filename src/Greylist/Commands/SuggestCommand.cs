@@ -8,10 +8,13 @@ namespace Greylist.Commands;
 
 internal sealed class SuggestCommand : Subcommand
 {
-    /// <summary>Mail servers commonly retry within a quarter of an hour; a domain that takes this much longer than passtime stands out.</summary>
+    /// <summary>
+    /// Mail servers commonly retry within a quarter of an hour; a domain that takes this much longer than passtime stands out.
+    /// </summary>
     private static readonly TimeSpan Slow = TimeSpan.FromMinutes(25);
 
-    private readonly Option<int> most = new("--most") { HelpName = "N", Description = "How many domains to name.", DefaultValueFactory = _ => 20 };
+    private readonly Option<int> most =
+        new("--most") { HelpName = "N", Description = "How many domains to name.", DefaultValueFactory = _ => 20 };
     private readonly Option<bool> json = JsonOutput.NewFlag();
 
     public SuggestCommand() : base(
@@ -33,8 +36,15 @@ internal sealed class SuggestCommand : Subcommand
 
         var passTime = invocation.Config.PolicyOptions().PassTime;
         var found = await Suggestions.FindAsync(
-            store.ReadTripletsAsync(), client => roster.Find(client)?.Kind == EntryKind.White, passTime, passTime + Slow, invocation.Time.Now());
-        var suggestions = found.Where(each => listed?.ContainsKey(each.Domain) != true).Take(invocation.CommandLine.GetValue(most)).ToList();
+            store.ReadTripletsAsync(),
+            client => roster.Find(client)?.Kind == EntryKind.White,
+            passTime,
+            passTime + Slow,
+            invocation.Time.Now());
+        var suggestions = found
+            .Where(each => listed?.ContainsKey(each.Domain) != true)
+            .Take(invocation.CommandLine.GetValue(most))
+            .ToList();
 
         if (invocation.CommandLine.GetValue(json))
             invocation.Output.WriteJson(new JsonArray([.. suggestions.Select(ToJson)]));

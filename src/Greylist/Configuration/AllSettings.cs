@@ -32,7 +32,10 @@ internal static class AllSettings
         {
             var diagonal = row[0]++;
             for (var i = 1; i < row.Length; i++)
-                (diagonal, row[i]) = (row[i], Math.Min(diagonal + (letter == to[i - 1] ? 0 : 1), Math.Min(row[i], row[i - 1]) + 1));
+            {
+                var substitution = diagonal + (letter == to[i - 1] ? 0 : 1);
+                (diagonal, row[i]) = (row[i], Math.Min(substitution, Math.Min(row[i], row[i - 1]) + 1));
+            }
         }
         return row[^1];
     }

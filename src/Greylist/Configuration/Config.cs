@@ -14,7 +14,9 @@ internal enum Source
 /// <summary>A flag or the configuration file is wrong. The message says where and why.</summary>
 internal sealed class UsageException(string message) : Exception(message);
 
-/// <summary>The value of every setting: from a flag, else from the file, else the default. All were checked when they were read.</summary>
+/// <summary>
+/// The value of every setting: from a flag, else from the file, else the default. All were checked when they were read.
+/// </summary>
 internal sealed class Config
 {
     private readonly Dictionary<Setting, (Source Source, IReadOnlyList<string> Texts)> given = [];

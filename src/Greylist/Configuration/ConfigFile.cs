@@ -37,7 +37,8 @@ internal static class ConfigFile
             } ?? "";
             var name = key.ToLowerInvariant().Replace('_', '-');
             var setting = AllSettings.Find(name)
-                ?? throw Error(path, pair.Span, $"unknown key {Text.Quote(key)}; did you mean '{AllSettings.Nearest(name).Key}'?");
+                ?? throw Error(
+                    path, pair.Span, $"unknown key {Text.Quote(key)}; did you mean '{AllSettings.Nearest(name).Key}'?");
             try
             {
                 if (!values.TryAdd(setting, Texts(setting, pair.Value, Path.GetDirectoryName(Path.GetFullPath(path))!)))
@@ -68,5 +69,6 @@ internal static class ConfigFile
         _ => throw new FormatException("expected text in quotes, a whole number, true or false"),
     };
 
-    private static UsageException Error(string path, SourceSpan span, string cause) => new($"{path}:{span.Start.Line + 1}: {cause}");
+    private static UsageException Error(string path, SourceSpan span, string cause) =>
+        new($"{path}:{span.Start.Line + 1}: {cause}");
 }

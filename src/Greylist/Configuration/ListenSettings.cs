@@ -15,7 +15,8 @@ internal static class ListenSettings
         "port", "PORT", Values.OptionalNumber(1, 65535), "spamd's way to give the port to listen on.", "-p");
 
     public static readonly Setting<string?> Hostname = Group.Optional(
-        "hostname", "NAME", text => DomainName.Parse(text).Value, "Our name in replies. Without it, the system's host name.", "-h");
+        "hostname", "NAME", text => DomainName.Parse(text).Value,
+        "Our name in replies. Without it, the system's host name.", "-h");
 
     public static readonly Setting<string> Banner = Group.Value(
         "banner", "TEXT", Values.Printable, "Greylist", "The software name in the greeting.", "-n");
@@ -25,8 +26,10 @@ internal static class ListenSettings
         "The most clients at once. Without it, as many as the file limit allows, up to 100,000.", "-c");
 
     public static readonly Setting<int> MaxPerAddress = Group.Value(
-        "max-per-address", "N", Values.Number(1, 10_000_000), "50", "The most connections from one unknown or blocked host (IPv6: one /64).");
+        "max-per-address", "N", Values.Number(1, 10_000_000), "50",
+        "The most connections from one unknown or blocked host (IPv6: one /64).");
 
     public static readonly Setting<IReadOnlyList<Network>> AcceptProxyFrom = Group.List(
-        "accept-proxy-from", "NETWORK", Network.Parse, "A load balancer, whose connections must start with a PROXY v1 or v2 header.");
+        "accept-proxy-from", "NETWORK", Network.Parse,
+        "A load balancer, whose connections must start with a PROXY v1 or v2 header.");
 }

@@ -37,7 +37,8 @@ internal static class PolicySettings
         "whiteexp", "DURATION", Values.PositiveDuration, "36d", "How long a client stays white after its last connection.");
 
     public static readonly Setting<Timings?> SpamdTimings = Group.Optional(
-        "timings", "P:G:W", Timings.Parse, "spamd's way to give passtime, greyexp and whiteexp, in minutes, hours and hours.", "-G");
+        "timings", "P:G:W", Timings.Parse,
+        "spamd's way to give passtime, greyexp and whiteexp, in minutes, hours and hours.", "-G");
 
     public static readonly Setting<TimeSpan> TrapExpiry = Group.Value(
         "trapexp", "DURATION", Values.PositiveDuration, "24h", "How long a client stays trapped.");
@@ -49,10 +50,12 @@ internal static class PolicySettings
         "ipv6-prefix", "BITS", Values.Number(16, 128), "64", "The size of the IPv6 network from which a retry may come.");
 
     public static readonly Setting<DeferAt> DeferPoint = Group.Value(
-        "defer-at", "COMMAND", Values.Choice<DeferAt>, "rcpt", "Where the 451 comes: rcpt, or data as in spamd. For the null sender it is data.");
+        "defer-at", "COMMAND", Values.Choice<DeferAt>, "rcpt",
+        "Where the 451 comes: rcpt, or data as in spamd. For the null sender it is data.");
 
     public static readonly Setting<OnStoreFailure> StoreFailure = Group.Value(
-        "on-store-failure", "ACTION", Values.Choice<OnStoreFailure>, "pass", "What unknown clients meet while the store fails: pass or defer.");
+        "on-store-failure", "ACTION", Values.Choice<OnStoreFailure>, "pass",
+        "What unknown clients meet while the store fails: pass or defer.");
 
     public static readonly Setting<bool> Observe = Group.Switch(
         "observe", "Decide and log, but defer and tarpit nobody. Needs a backend.");
@@ -61,7 +64,8 @@ internal static class PolicySettings
         "blocklist-only", "No greylisting and no database: only tarpit the blocklisted.", "-b");
 
     public static readonly Setting<IReadOnlyList<Address>> LowPriorityMx = Group.List(
-        "low-priority-mx", "ADDR", Address.Parse, "Our address that is the last-choice MX. A sender that starts there is trapped.", "-M");
+        "low-priority-mx", "ADDR", Address.Parse,
+        "Our address that is the last-choice MX. A sender that starts there is trapped.", "-M");
 
     public static readonly Setting<IReadOnlyList<Endpoint>> Resolver = Group.List(
         "resolver", "ADDR:PORT", text => Endpoint.Parse(text, defaultPort: 53), "The DNS resolver. Without it, the system's.");
@@ -73,5 +77,6 @@ internal static class PolicySettings
         "spf-widest-ipv6", "BITS", Values.Number(0, 128), "32", "An SPF term wider than this IPv6 prefix earns no pass.");
 
     public static readonly Setting<int> SpfTotalV4 = Group.Value(
-        "spf-total-ipv4", "BITS", Values.Number(0, 32), "8", "An SPF record that covers more than this IPv4 prefix in all earns no pass.");
+        "spf-total-ipv4", "BITS", Values.Number(0, 32), "8",
+        "An SPF record that covers more than this IPv4 prefix in all earns no pass.");
 }

@@ -31,7 +31,9 @@ internal abstract class Setting
             ? new Option<bool>($"--{Key}", aliases)
             : new Option<string[]>($"--{Key}", aliases) { Arity = ArgumentArity.OneOrMore };
         option.HelpName = ValueName;
-        option.Description = Help + (IsRepeatable ? " Repeatable." : "") + (DefaultText is null ? "" : $" [default: {DefaultText}]");
+        option.Description = Help
+            + (IsRepeatable ? " Repeatable." : "")
+            + (DefaultText is null ? "" : $" [default: {DefaultText}]");
         return option;
     }
 

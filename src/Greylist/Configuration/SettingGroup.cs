@@ -13,7 +13,8 @@ internal sealed class SettingGroup(string title)
         Add(new Setting<bool>(texts => texts.Count > 0 && Values.Boolean(texts[^1]))
         { Key = key, ValueName = null, Help = help, ShortFlag = shortFlag });
 
-    public Setting<T> Value<T>(string key, string valueName, Func<string, T> parse, string byDefault, string help, string? shortFlag = null) =>
+    public Setting<T> Value<T>(
+        string key, string valueName, Func<string, T> parse, string byDefault, string help, string? shortFlag = null) =>
         Add(new Setting<T>(texts => parse(texts[^1]))
         { Key = key, ValueName = valueName, Help = help, DefaultText = byDefault, ShortFlag = shortFlag });
 

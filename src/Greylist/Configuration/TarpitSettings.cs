@@ -15,7 +15,8 @@ internal static class TarpitSettings
         "The most blocked clients stuttered at once. Without it, 90% of max-connections.", "-B");
 
     public static readonly Setting<int?> Window = Group.Optional(
-        "tarpit-window", "BYTES", Values.OptionalNumber(1, int.MaxValue), "The receive buffer for a tarpitted client's message.", "-w");
+        "tarpit-window", "BYTES", Values.OptionalNumber(1, int.MaxValue),
+        "The receive buffer for a tarpitted client's message.", "-w");
 
     public static readonly Setting<bool> Reject = Group.Switch(
         "refuse-550", "Refuse blocklisted clients with 550. Trapped clients still get 450.", "-5");

@@ -5,10 +5,13 @@ namespace Greylist.Front;
 /// <summary>The open connections and their caps. When it is full, a worse connection makes way for a better one.</summary>
 internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tally tally)
 {
-    /// <summary>A real server is done with its first attempt long before this, so an older one may make way for a newcomer.</summary>
+    /// <summary>
+    /// A real server is done with its first attempt long before this, so an older one may make way for a newcomer.
+    /// </summary>
     private static readonly TimeSpan LoiteringAfter = TimeSpan.FromSeconds(30);
 
-    private readonly LinkedList<Connection>[] byKind = [.. Enum.GetValues<ConnectionKind>().Select(_ => new LinkedList<Connection>())];
+    private readonly LinkedList<Connection>[] byKind =
+        [.. Enum.GetValues<ConnectionKind>().Select(_ => new LinkedList<Connection>())];
     private readonly Dictionary<ulong, int> byHost = [];
 
     public int Total { get; private set; }
@@ -18,14 +21,18 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
     /// <summary>Whether a connection of this kind may be added, if need be at another's expense.</summary>
     public bool MakeRoom(ConnectionKind kind, Address? client)
     {
-        if (kind != ConnectionKind.Relay && client is { } address && byHost.GetValueOrDefault(HostOf(address)) >= options.MostPerAddress)
+        if (kind != ConnectionKind.Relay
+            && client is { } address
+            && byHost.GetValueOrDefault(HostOf(address)) >= options.MostPerAddress)
             return false;
         var full = Total >= options.MostConnections;
         return kind switch
         {
             ConnectionKind.Refusing => !full && Count(kind) < Math.Max(1, (options.MostConnections - options.MostTarpitted) / 4),
             ConnectionKind.Tarpit => !full && Count(kind) < options.MostTarpitted,
-            _ => !full || EvictBlocked() || Evict(ConnectionKind.Dialogue, kind == ConnectionKind.Relay ? TimeSpan.Zero : LoiteringAfter),
+            _ => !full
+                || EvictBlocked()
+                || Evict(ConnectionKind.Dialogue, kind == ConnectionKind.Relay ? TimeSpan.Zero : LoiteringAfter),
         };
     }
 
@@ -69,7 +76,9 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
             connection.Interrupt(reason);
     }
 
-    /// <summary>An IPv4 address or an IPv6 /64, in few bytes. No global /64 starts with 32 zero bits, so the two cannot meet.</summary>
+    /// <summary>
+    /// An IPv4 address or an IPv6 /64, in few bytes. No global /64 starts with 32 zero bits, so the two cannot meet.
+    /// </summary>
     private static ulong HostOf(Address client) => (ulong)(client.IsV6 ? client.Value >> 64 : client.Value);
 
     private bool EvictBlocked() => Evict(ConnectionKind.Refusing, TimeSpan.Zero) || Evict(ConnectionKind.Tarpit, TimeSpan.Zero);

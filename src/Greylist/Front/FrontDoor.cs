@@ -27,7 +27,8 @@ internal sealed class FrontDoor
 
     public ConnectionTable Table { get; }
 
-    public void Open(IEnumerable<Socket> sockets) => listeners.AddRange(sockets.Select(socket => parts.Loop.Accept(socket, Accepted)));
+    public void Open(IEnumerable<Socket> sockets) =>
+        listeners.AddRange(sockets.Select(socket => parts.Loop.Accept(socket, Accepted)));
 
     /// <summary>Stops accepting, and gives the messages under way a bounded time to finish.</summary>
     public async Task CloseAsync(TimeSpan limit)
@@ -57,7 +58,9 @@ internal sealed class FrontDoor
         var kind = verdict.Outcome switch
         {
             Outcome.Relay => ConnectionKind.Relay,
-            Outcome.Tarpit => Table.Count(ConnectionKind.Tarpit) < parts.Options.MostTarpitted ? ConnectionKind.Tarpit : ConnectionKind.Refusing,
+            Outcome.Tarpit => Table.Count(ConnectionKind.Tarpit) < parts.Options.MostTarpitted
+                ? ConnectionKind.Tarpit
+                : ConnectionKind.Refusing,
             _ => ConnectionKind.Dialogue,
         };
         var visit = new Visit(link, client, server, parts.NewEvents(SessionEvents.Incoming));

@@ -31,7 +31,9 @@ internal sealed class FrontParts
     public Reply Greeting => field ??= Reply.Of(220, $"{Options.Hostname} ESMTP {Options.Banner}");
 
     public Reply HelloReply(bool extended, bool offerTls) =>
-        Reply.Of(250, [Options.Hostname, .. extended ? Backends.Offered.Lines : [], .. extended && offerTls ? ["STARTTLS"] : (string[])[]]);
+        Reply.Of(
+            250,
+            [Options.Hostname, .. extended ? Backends.Offered.Lines : [], .. extended && offerTls ? ["STARTTLS"] : (string[])[]]);
 
     public SessionEvents? NewEvents(string subsystem) => Events is null ? null : new SessionEvents(Events, Time, subsystem);
 }

@@ -8,7 +8,9 @@ using Greylist.Smtp;
 
 namespace Greylist.Front;
 
-/// <summary>The dialogue with an unknown client. Each recipient is judged, and those admitted are handed to the backend.</summary>
+/// <summary>
+/// The dialogue with an unknown client. Each recipient is judged, and those admitted are handed to the backend.
+/// </summary>
 internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit visit) : Session(visit.Client.Address)
 {
     /// <summary>The longest that a client may keep us talking without delivering a message.</summary>
@@ -27,7 +29,8 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
 
     private Caller Caller => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
 
-    private HandOver HandOver => handOver ??= new HandOver(parts.Backends, Client, dns, () => parts.NewEvents(SessionEvents.Outgoing), parts.Log);
+    private HandOver HandOver =>
+        handOver ??= new HandOver(parts.Backends, Client, dns, () => parts.NewEvents(SessionEvents.Outgoing), parts.Log);
 
     private bool IsDelivering => Kind == ConnectionKind.HandedOver && dialogue.Transaction is not null;
 
@@ -170,10 +173,12 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
     private async ValueTask<Reply> RecipientAsync(EnvelopePath recipient)
     {
         var transaction = dialogue.Transaction!;
-        var attempt = new Attempt(Client, dialogue.Hello?.Name ?? "", new Mailbox(transaction.Sender.Mailbox), new Mailbox(recipient.Mailbox))
+        var attempt = new Attempt(
+            Client, dialogue.Hello?.Name ?? "", new Mailbox(transaction.Sender.Mailbox), new Mailbox(recipient.Mailbox))
         {
             SpokeEarly = channel.SpokeEarly,
-            AtLowPriorityMx = parts.Options.LowPriorityMx.Count > 0 && parts.Options.LowPriorityMx.Contains(Origin.Server.Address),
+            AtLowPriorityMx = parts.Options.LowPriorityMx.Count > 0
+                && parts.Options.LowPriorityMx.Contains(Origin.Server.Address),
         };
         var verdict = await parts.Policy.JudgeAsync(attempt, dns);
         parts.Tally.Count(verdict);

@@ -7,7 +7,8 @@ using Greylist.Smtp;
 namespace Greylist.Front;
 
 /// <summary>One client in the <see cref="Tarpit"/>. Its socket is touched only when its turn comes.</summary>
-internal sealed class HeldClient(FrontParts parts, ConnectionTable table, Link link, Address client, Verdict verdict, SessionEvents? events)
+internal sealed class HeldClient(
+    FrontParts parts, ConnectionTable table, Link link, Address client, Verdict verdict, SessionEvents? events)
     : Connection(client)
 {
     /// <summary>spamd's limit for one line, or for a write that does not move.</summary>
@@ -93,7 +94,9 @@ internal sealed class HeldClient(FrontParts parts, ConnectionTable table, Link l
         var answer = dialogue.Hear(command);
         if (stage == TarpitDialogue.Stage.Commands)
             Report(command, answer);
-        else if (parts.Options.Verbose && (stage == TarpitDialogue.Stage.Body || IsTellingHeader(command.Line)) && command.Line != ".")
+        else if (parts.Options.Verbose
+            && (stage == TarpitDialogue.Stage.Body || IsTellingHeader(command.Line))
+            && command.Line != ".")
             parts.Log.Info($"{Client}: {(stage == TarpitDialogue.Stage.Body ? "Body: " : "")}{Command.Readable(command.Line)}");
 
         if (answer == Replies.StartData && parts.Options.TarpitWindow is { } window)

@@ -26,7 +26,9 @@ internal sealed class Listeners : IDisposable
             catch (SocketException error)
             {
                 Dispose();
-                var advice = error.SocketErrorCode == SocketError.AccessDenied ? "; a port below 1024 needs root or CAP_NET_BIND_SERVICE" : "";
+                var advice = error.SocketErrorCode == SocketError.AccessDenied
+                    ? "; a port below 1024 needs root or CAP_NET_BIND_SERVICE"
+                    : "";
                 throw new InputException($"cannot listen on {endpoint}: {error.Message}{advice}");
             }
         }

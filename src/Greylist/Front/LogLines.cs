@@ -6,7 +6,8 @@ namespace Greylist.Front;
 internal static class LogLines
 {
     public static string Decision(Attempt attempt, Verdict verdict) =>
-        $"{attempt.Client}: from=<{Word(attempt.Sender.Address)}> to=<{Word(attempt.Recipient.Address)}> helo={Word(attempt.Helo)} {verdict}";
+        $"{attempt.Client}: from=<{Word(attempt.Sender.Address)}> to=<{Word(attempt.Recipient.Address)}> "
+        + $"helo={Word(attempt.Helo)} {verdict}";
 
     public static string Connected(Connection connection, ConnectionTable table, IReadOnlyList<string> lists) =>
         $"{connection.Client}: connected ({table.Total}/{table.Count(ConnectionKind.Tarpit)})"

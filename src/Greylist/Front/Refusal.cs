@@ -22,7 +22,8 @@ internal static class Refusal
             return Replies.Greylisted;
         var listed = verdict.Rule == Rule.Blocklisted;
         var lines = (listed ? verdict.Blocklists.Select(list => list.Message) : [TrapMessage])
-            .Select(message => string.Join('%', message.Split("%%").Select(part => part.Replace("%A", client.ToString(), StringComparison.Ordinal))))
+            .Select(message => string.Join(
+                '%', message.Split("%%").Select(part => part.Replace("%A", client.ToString(), StringComparison.Ordinal))))
             .SelectMany(message => message.Split(['\r', '\n'], StringSplitOptions.RemoveEmptyEntries))
             .SelectMany(line => Text.Escape(line.Replace('\t', ' ')).Chunk(LongestLine))
             .Select(line => new string(line))

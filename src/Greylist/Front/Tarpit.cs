@@ -36,7 +36,8 @@ internal sealed class Tarpit
     public void Hold(Visit visit, Verdict verdict, ConnectionKind kind)
     {
         // Clients come in crowds from the same lists, and one verdict then serves them all.
-        if (lastVerdict?.Rule != verdict.Rule || !lastVerdict.Blocklists.SequenceEqual(verdict.Blocklists, ReferenceEqualityComparer.Instance))
+        if (lastVerdict?.Rule != verdict.Rule
+            || !lastVerdict.Blocklists.SequenceEqual(verdict.Blocklists, ReferenceEqualityComparer.Instance))
             lastVerdict = verdict;
         var client = new HeldClient(parts, table, visit.Link, visit.Client.Address, lastVerdict, visit.Events);
         table.Add(client, kind);

@@ -63,7 +63,10 @@ internal sealed class EpollLoop : EventLoop
         Awake();
         // All are looked up first: a session may close a descriptor whose number is reused before its old event is reached.
         for (var i = 0; i < count; i++)
-            ready[i] = (waiters.GetValueOrDefault((int)events[(i * Libc.EventWords) + Libc.EventDataWord]), events[i * Libc.EventWords]);
+        {
+            var at = i * Libc.EventWords;
+            ready[i] = (waiters.GetValueOrDefault((int)events[at + Libc.EventDataWord]), events[at]);
+        }
         for (var i = 0; i < count; i++)
         {
             ready[i].Waiter?.Ready(ready[i].Events);

@@ -92,7 +92,9 @@ internal abstract class EventLoop(TimeProvider time) : SynchronizationContext, I
 
     internal void Forget(Link link) => watched.Remove(link);
 
-    /// <summary>Waits for input, output or <see cref="Wake"/>, calls <see cref="Awake"/>, and resumes the sessions concerned.</summary>
+    /// <summary>
+    /// Waits for input, output or <see cref="Wake"/>, calls <see cref="Awake"/>, and resumes the sessions concerned.
+    /// </summary>
     protected abstract void Wait(int milliseconds);
 
     protected abstract void Wake();

@@ -45,7 +45,8 @@ internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
     {
         try
         {
-            return new Socket(v6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+            var family = v6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork;
+            return new Socket(family, SocketType.Stream, ProtocolType.Tcp);
         }
         catch (SocketException error)
         {

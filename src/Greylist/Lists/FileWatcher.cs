@@ -13,7 +13,9 @@ internal sealed class FileWatcher
 
     public static TimeSpan Interval { get; } = TimeSpan.FromMilliseconds(500);
 
-    /// <summary>Call this before first reading the files. <paramref name="reload"/> is told whether the operator asked for it.</summary>
+    /// <summary>
+    /// Call this before first reading the files. <paramref name="reload"/> is told whether the operator asked for it.
+    /// </summary>
     public void Watch(IReadOnlyList<string> paths, Action<bool> reload)
     {
         lock (polling)
@@ -58,7 +60,9 @@ internal sealed class FileWatcher
 
     private readonly record struct Look(Content Content, string? Target, DateTime FolderModified)
     {
-        /// <summary>A rename can bring a file of the same length and time, so the bytes are hashed whenever the folder has changed.</summary>
+        /// <summary>
+        /// A rename can bring a file of the same length and time, so the bytes are hashed whenever the folder has changed.
+        /// </summary>
         public static Look At(string path, Look before)
         {
             try
@@ -68,7 +72,8 @@ internal sealed class FileWatcher
                 var look = new Look(content, file.FullName, file.Directory!.LastWriteTimeUtc);
                 if (look == before || content.Length == 0)
                     return look;
-                using var stream = new FileStream(file.FullName, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+                using var stream = new FileStream(
+                    file.FullName, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
                 var hash = new XxHash3();
                 hash.Append(stream);
                 return look with { Content = content with { Hash = hash.GetCurrentHashAsUInt64() } };

@@ -18,9 +18,16 @@ internal sealed class ListFile<T> where T : class
     private readonly ILogger log;
     private volatile T? current;
 
-    /// <summary>Reads the file now. There is no older list to fall back on yet, so a bad file is an <see cref="InputException"/>.</summary>
+    /// <summary>
+    /// Reads the file now. There is no older list to fall back on yet, so a bad file is an <see cref="InputException"/>.
+    /// </summary>
     public ListFile(
-        string kind, string path, Func<IEnumerable<SourceLine>, Action<string>, T> parse, Func<T, int> count, FileWatcher watcher, ILogger log)
+        string kind,
+        string path,
+        Func<IEnumerable<SourceLine>, Action<string>, T> parse,
+        Func<T, int> count,
+        FileWatcher watcher,
+        ILogger log)
     {
         (this.parse, this.count, this.log) = (parse, count, log);
         Status = new ListStatus(kind, path, 0, default, null);

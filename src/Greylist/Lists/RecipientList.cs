@@ -50,9 +50,11 @@ internal sealed class RecipientList
         if (text.Any(character => char.IsWhiteSpace(character) || character is ',' or ';' or '<' or '>'))
             throw line.Error($"{Text.Quote(text)} is not one recipient or domain; write one a line");
         if (text.Contains('*'))
-            throw line.Error($"{Text.Quote(text)} has a wildcard; write @example.org for a whole domain, or .example.org for its subdomains");
+            throw line.Error(
+                $"{Text.Quote(text)} has a wildcard; write @example.org for a whole domain, or .example.org for its subdomains");
         if (Network.TryParse(text, out _))
-            throw line.Error($"{Text.Quote(text)} is a client address, but this file lists recipients; client addresses go in nospamd");
+            throw line.Error(
+                $"{Text.Quote(text)} is a client address, but this file lists recipients; client addresses go in nospamd");
 
         var split = text.StartsWith('.') && !text.Contains('@') ? 1 : text.LastIndexOf('@') + 1;
         var (head, domain) = (text[..split], text[split..]);
@@ -60,6 +62,8 @@ internal sealed class RecipientList
             head = new Mailbox(head).Key;
         if ((domain.Length == 0 && head.Length > 1) || (domain is ['[', .., ']'] && head.Length > 0))
             return head + domain.ToLowerInvariant();
-        return DomainName.TryParse(domain, out var name) ? head + name : throw line.Error($"{Text.Quote(text)} is not a recipient or domain");
+        return DomainName.TryParse(domain, out var name)
+            ? head + name
+            : throw line.Error($"{Text.Quote(text)} is not a recipient or domain");
     }
 }

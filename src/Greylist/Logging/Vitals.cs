@@ -1,6 +1,8 @@
 namespace Greylist.Logging;
 
-/// <summary>Where optional parts show their state to <c>status</c>, the metrics and the health check. Filled once, at the start.</summary>
+/// <summary>
+/// Where optional parts show their state to <c>status</c>, the metrics and the health check. Filled once, at the start.
+/// </summary>
 internal sealed class Vitals
 {
     /// <summary>Each fault is null while its part works. Any thread may ask.</summary>

@@ -41,7 +41,8 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
 
     public static string KeyOf(Address client) => NetworkOf(client).ToString();
 
-    public static string KeyOf(EntryKind kind, string recipient) => (kind == EntryKind.Pause ? "pause:" : "spamtrap:") + recipient;
+    public static string KeyOf(EntryKind kind, string recipient) =>
+        (kind == EntryKind.Pause ? "pause:" : "spamtrap:") + recipient;
 
     public bool IsLive(DateTimeOffset now) => !Deleted && now < Expires;
 

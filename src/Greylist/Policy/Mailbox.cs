@@ -45,7 +45,8 @@ internal sealed partial record Mailbox
     {
         [var local, ..] when local.AsSpan().ContainsAny(Specials) => false,
         [_] => true,
-        [_, ['[', .. var literal, ']']] => Net.Address.TryParse(literal.Replace("ipv6:", "", StringComparison.OrdinalIgnoreCase), out _),
+        [_, ['[', .. var literal, ']']] =>
+            Net.Address.TryParse(literal.Replace("ipv6:", "", StringComparison.OrdinalIgnoreCase), out _),
         [_, _] => Domain is not null,
         _ => false,
     };
@@ -63,7 +64,9 @@ internal sealed partial record Mailbox
     {
         if (localPart is ['"', .. var quoted, '"'])
             localPart = quoted;
-        return localPart.Contains('=') && Stamped().Match(localPart) is { Success: true } match ? match.Groups["kept"].Value : localPart;
+        return localPart.Contains('=') && Stamped().Match(localPart) is { Success: true } match
+            ? match.Groups["kept"].Value
+            : localPart;
     }
 
     [GeneratedRegex("""

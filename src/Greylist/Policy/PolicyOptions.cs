@@ -14,7 +14,9 @@ internal sealed record PolicyOptions
 
     public required int PrefixV6 { get; init; }
 
-    /// <summary>Without a backend nobody can be admitted: good clients are whitened and deferred, for the firewall to route.</summary>
+    /// <summary>
+    /// Without a backend nobody can be admitted: good clients are whitened and deferred, for the firewall to route.
+    /// </summary>
     public required bool HasBackend { get; init; }
 
     public required bool AdmitWhenStoreFails { get; init; }
@@ -27,5 +29,7 @@ internal sealed record PolicyOptions
 
     /// <summary>The row that an attempt stores if it is the first.</summary>
     public TripletRow RowFor(Attempt attempt, DateTimeOffset now) =>
-        new(new Triplet(NetworkOf(attempt.Client), attempt.Sender, attempt.Recipient), attempt.Client, attempt.Helo, now, now + GreyExpiry);
+        new(
+            new Triplet(NetworkOf(attempt.Client), attempt.Sender, attempt.Recipient),
+            attempt.Client, attempt.Helo, now, now + GreyExpiry);
 }

@@ -9,8 +9,12 @@ internal sealed record Suggestion(DomainName Domain, int Lost, int Delayed, int 
 /// <summary>Finds, in the stored triplets, the sender domains that belong on the domain list.</summary>
 internal static class Suggestions
 {
-    /// <summary>One "message" is all attempts from one domain to one recipient, since a pool may change the sender's local part too.</summary>
-    /// <param name="isWhite">A client that passed with another triplet is relayed, and so never comes back to its other ones.</param>
+    /// <summary>
+    /// One "message" is all attempts from one domain to one recipient, since a pool may change the sender's local part too.
+    /// </summary>
+    /// <param name="isWhite">
+    /// A client that passed with another triplet is relayed, and so never comes back to its other ones.
+    /// </param>
     /// <param name="slow">A wait that is worth a mention even from a single network.</param>
     public static async Task<List<Suggestion>> FindAsync(
         IAsyncEnumerable<TripletRow> rows, Func<Address, bool> isWhite, TimeSpan passTime, TimeSpan slow, DateTimeOffset now)

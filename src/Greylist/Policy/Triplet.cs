@@ -5,7 +5,9 @@ internal readonly record struct Triplet(Network Network, Mailbox Sender, Mailbox
 {
     private static readonly Mailbox Anyone = new("*");
 
-    /// <summary>Shared by all triplets with this sender domain and recipient, among which an SPF pool's retries are sought.</summary>
+    /// <summary>
+    /// Shared by all triplets with this sender domain and recipient, among which an SPF pool's retries are sought.
+    /// </summary>
     public string PoolKey => IsOverflow ? Network.ToString() : $"{Sender.DomainKey}\n{Recipient.Key}";
 
     public bool IsOverflow => Sender == Anyone && Recipient == Anyone;

@@ -62,7 +62,9 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule)
 
     public static string NameOf(Rule rule) => RuleNames[(int)rule];
 
-    /// <summary>Such as <c>defer rule=too-early attempts=2 passes-in=4m</c>. The source comes last, since it may hold spaces.</summary>
+    /// <summary>
+    /// Such as <c>defer rule=too-early attempts=2 passes-in=4m</c>. The source comes last, since it may hold spaces.
+    /// </summary>
     public override string ToString() => string.Concat(
         $"{NameOf(Outcome)} rule={NameOf(Rule)}",
         Observed is { } observed ? $" would={NameOf(observed)}" : null,
@@ -72,5 +74,6 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule)
         Remaining is { } remaining ? $" passes-in={Duration.Format(remaining)}" : null,
         Source is null ? null : $" source={Source}");
 
-    private static string[] Hyphenated(string[] names) => Array.ConvertAll(names, System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName);
+    private static string[] Hyphenated(string[] names) =>
+        Array.ConvertAll(names, System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName);
 }

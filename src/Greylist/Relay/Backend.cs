@@ -32,7 +32,9 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
     /// <summary>The fault, if there is one. Callers at the same time share one probe.</summary>
     public Task<BackendException?> ProbeAsync() => probing is { IsCompleted: false } ? probing : probing = RunProbeAsync();
 
-    /// <summary>Whether a probe passes now. A client can ask for this at will, so it is false when asked again too soon.</summary>
+    /// <summary>
+    /// Whether a probe passes now. A client can ask for this at will, so it is false when asked again too soon.
+    /// </summary>
     public async Task<bool> ConfirmAsync()
     {
         if (loop.Now < nextConfirmation)

@@ -62,10 +62,14 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
             + "set hostname or relay-check-recipient to names that it accepts, or set skip-relay-check");
     }
 
-    /// <summary>Postfix answers RCPT with its objections to the HELO name or the sender, and those say nothing about relaying.</summary>
+    /// <summary>
+    /// Postfix answers RCPT with its objections to the HELO name or the sender, and those say nothing about relaying.
+    /// </summary>
     private static bool RefusesRelaying(Reply reply)
     {
-        return !Mentions("helo") && !Mentions("sender") && (reply.Code >= 500 || Mentions("relay access") || Mentions("relaying"));
+        return !Mentions("helo")
+            && !Mentions("sender")
+            && (reply.Code >= 500 || Mentions("relay access") || Mentions("relaying"));
 
         bool Mentions(string words) => reply.ToString().Contains(words, StringComparison.OrdinalIgnoreCase);
     }

@@ -3,7 +3,9 @@ using Greylist.Io;
 
 namespace Greylist.Relay;
 
-/// <summary>Copies both ways, untouched, until both sides have ended. The end of one direction is passed on as a half-close.</summary>
+/// <summary>
+/// Copies both ways, untouched, until both sides have ended. The end of one direction is passed on as a half-close.
+/// </summary>
 internal static class ByteCopier
 {
     /// <summary>Longer than the 10 minutes that RFC 5321 section 4.5.3.2.6 gives a server after the final dot.</summary>

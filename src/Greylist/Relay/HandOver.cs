@@ -10,7 +10,8 @@ namespace Greylist.Relay;
 /// The backend leg of a session that began with us. Commands go over one at a time, so that each recipient
 /// can still be judged. Whatever goes wrong on this leg, the client hears a 4xx.
 /// </summary>
-internal sealed class HandOver(Backends backends, Address client, DnsBudget dns, Func<SessionEvents?> newEvents, ILogger log) : IDisposable
+internal sealed class HandOver(
+    Backends backends, Address client, DnsBudget dns, Func<SessionEvents?> newEvents, ILogger log) : IDisposable
 {
     /// <summary>Just inside the 5 minutes that the client waits for us (RFC 5321 section 4.5.3.2).</summary>
     private static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(4.5);
@@ -43,11 +44,15 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
         return replayed.Value.Reply;
     }
 
-    /// <summary>The backend's reply to a recipient. Its refusal of the sender, whom we had accepted, stands for every recipient.</summary>
+    /// <summary>
+    /// The backend's reply to a recipient. Its refusal of the sender, whom we had accepted, stands for every recipient.
+    /// </summary>
     public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, Caller caller)
     {
         var sender = await SenderAsync(transaction, caller);
-        return sender.IsPositive ? await AskAsync(recipient, "RCPT TO", (events, reply) => events.Recipient(recipient, reply)) : sender;
+        return sender.IsPositive
+            ? await AskAsync(recipient, "RCPT TO", (events, reply) => events.Recipient(recipient, reply))
+            : sender;
     }
 
     public async Task<Reply> DataAsync()
@@ -87,7 +92,8 @@ internal sealed class HandOver(Backends backends, Address client, DnsBudget dns,
 
     private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller)
     {
-        if (needsReset && !(await GuardedAsync(link => link.AskAsync("RSET", CommandLimit, (events, _) => events.Reset()))).IsPositive)
+        if (needsReset
+            && !(await GuardedAsync(link => link.AskAsync("RSET", CommandLimit, (events, _) => events.Reset()))).IsPositive)
             Dispose();
         if (backend is null)
         {

@@ -3,11 +3,15 @@ using Greylist.Smtp;
 
 namespace Greylist.Relay;
 
-/// <param name="Reply">The backend's answer. Null if the backend failed, or if the client's connection has come to its end.</param>
+/// <param name="Reply">
+/// The backend's answer. Null if the backend failed, or if the client's connection has come to its end.
+/// </param>
 /// <param name="Fault">How the backend failed. The client has then sent its whole message, and awaits a reply.</param>
 internal sealed record MessageOutcome(Reply? Reply, long Size, string? Fault = null);
 
-/// <summary>Streams a handed-over message to the backend, and makes sure that we and the backend agree on where it ends.</summary>
+/// <summary>
+/// Streams a handed-over message to the backend, and makes sure that we and the backend agree on where it ends.
+/// </summary>
 internal static class MessageCopier
 {
     private const int BufferSize = 64 * 1024;
@@ -83,7 +87,8 @@ internal static class MessageCopier
         {
             // Giving up before the client does would have it deliver twice.
             backend.Events?.ClientSaid(".");
-            return new MessageOutcome(await backend.ReadReplyAsync(ByteCopier.IdleLimit, (events, reply) => events.MessageEnded(reply, size)), size);
+            var answer = await backend.ReadReplyAsync(ByteCopier.IdleLimit, (events, reply) => events.MessageEnded(reply, size));
+            return new MessageOutcome(answer, size);
         }
         catch (BackendException error)
         {

@@ -26,7 +26,9 @@ internal enum Verb
     TooLong,
 }
 
-/// <summary>A client's line. Its strings hold one character for each byte received, so that they can be sent on unchanged.</summary>
+/// <summary>
+/// A client's line. Its strings hold one character for each byte received, so that they can be sent on unchanged.
+/// </summary>
 internal readonly record struct Command(Verb Verb, string Line, string Argument)
 {
     public static Command TooLong { get; } = new(Verb.TooLong, "", "");

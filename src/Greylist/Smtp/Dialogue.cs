@@ -20,7 +20,8 @@ internal readonly record struct Step(Need Need, Reply Reply, EnvelopePath? Path 
 internal sealed record Hello(string Argument, bool Extended)
 {
     /// <summary>The first word, as text.</summary>
-    public string Name { get; } = Command.Readable(Argument.AsSpan().IndexOfAny(' ', '\t') is >= 0 and var end ? Argument[..end] : Argument);
+    public string Name { get; } =
+        Command.Readable(Argument.AsSpan().IndexOfAny(' ', '\t') is >= 0 and var end ? Argument[..end] : Argument);
 }
 
 /// <summary>One mail transaction, from MAIL on.</summary>
@@ -84,7 +85,9 @@ internal sealed class Dialogue
         return step.Reply.Code >= 500 && ++errors >= MostErrors ? Answer(Replies.TooManyErrors) : step;
     }
 
-    /// <summary>The reply to a recipient that must wait. A 250 puts the 451 off until DATA, unless the backend has accepted another.</summary>
+    /// <summary>
+    /// The reply to a recipient that must wait. A 250 puts the 451 off until DATA, unless the backend has accepted another.
+    /// </summary>
     public Reply Defer(bool atData)
     {
         var transaction = Transaction!;

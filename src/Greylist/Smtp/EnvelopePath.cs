@@ -17,7 +17,8 @@ internal sealed partial record EnvelopePath(string Path, string Parameters)
     public static EnvelopePath? Parse(string argument, string keyword)
     {
         var text = argument.AsSpan();
-        if (!text.StartsWith(keyword, StringComparison.OrdinalIgnoreCase) || (text = text[keyword.Length..].TrimStart(Blanks)) is not [':', ..])
+        if (!text.StartsWith(keyword, StringComparison.OrdinalIgnoreCase)
+            || (text = text[keyword.Length..].TrimStart(Blanks)) is not [':', ..])
             return null;
         text = text[1..].TrimStart(Blanks);
 
@@ -32,7 +33,8 @@ internal sealed partial record EnvelopePath(string Path, string Parameters)
         return close < 0 ? null : Checked(inner[..close], inner[close..].TrimStart('>'));
     }
 
-    public bool Has(string parameter) => Parameters.Split(' ', '\t').Any(given => given.StartsWith(parameter, StringComparison.OrdinalIgnoreCase));
+    public bool Has(string parameter) =>
+        Parameters.Split(' ', '\t').Any(given => given.StartsWith(parameter, StringComparison.OrdinalIgnoreCase));
 
     /// <summary>The strict spelling, so that the backend cannot read another address out of it than we did.</summary>
     public string ToCommand(string start) => Parameters.Length == 0 ? $"{start}:<{Path}>" : $"{start}:<{Path}> {Parameters}";

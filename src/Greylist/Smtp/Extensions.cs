@@ -13,7 +13,8 @@ internal sealed class Extensions(IReadOnlyList<string> lines)
 
     public IReadOnlyList<string> Lines => lines;
 
-    public static Extensions Of(Reply ehlo) => new([.. ehlo.Lines.Skip(1).Where(line => line.Length > 4).Select(line => line[4..].Trim())]);
+    public static Extensions Of(Reply ehlo) =>
+        new([.. ehlo.Lines.Skip(1).Where(line => line.Length > 4).Select(line => line[4..].Trim())]);
 
     /// <summary>Those that every one of the servers offers and that we can carry, with the smallest size limit.</summary>
     public static Extensions CommonTo(IReadOnlyList<Extensions> servers) => new([.. Carriable

@@ -45,7 +45,9 @@ internal sealed class LineBuffer : IDisposable
 
     public void Skip(int count) => start += count;
 
-    /// <summary>The next line with its line end, which may be a bare LF. It is valid until the next <see cref="Space"/>.</summary>
+    /// <summary>
+    /// The next line with its line end, which may be a bare LF. It is valid until the next <see cref="Space"/>.
+    /// </summary>
     public Taken TakeLine(out ReadOnlySpan<byte> line)
     {
         line = default;

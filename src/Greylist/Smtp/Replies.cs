@@ -13,9 +13,11 @@ internal static class Replies
     public static readonly Reply StartData = Reply.Of(354, "End the message with a line that holds only a dot.");
 
     public static readonly Reply Greylisted = Reply.Of(451, "4.7.1 Temporary failure, please try again later.");
-    public static readonly Reply BackendUnavailable = Reply.Of(451, "4.4.1 The mail server is not available, please try again later.");
+    public static readonly Reply BackendUnavailable =
+        Reply.Of(451, "4.4.1 The mail server is not available, please try again later.");
     public static readonly Reply BackendLost = Reply.Of(451, "4.4.2 The mail server did not finish, please try again later.");
-    public static readonly Reply BackendLacksExtension = Reply.Of(451, "4.3.3 The mail server lacks an extension that this message uses.");
+    public static readonly Reply BackendLacksExtension =
+        Reply.Of(451, "4.3.3 The mail server lacks an extension that this message uses.");
     public static readonly Reply TooManyRecipients = Reply.Of(452, "4.5.3 Too many recipients.");
     public static readonly Reply TlsUnavailable = Reply.Of(454, "4.7.0 TLS is not available now, please try again later.");
 
@@ -24,7 +26,8 @@ internal static class Replies
     public static readonly Reply ShuttingDown = Reply.Of(421, "4.3.2 Shutting down, please try again later.");
     public static readonly Reply TimedOut = Reply.Of(421, "4.4.2 Timeout, closing the connection.");
     public static readonly Reply TooManyErrors = Reply.Of(421, "4.7.0 Too many errors, closing the connection.");
-    public static readonly Reply TooManyCommands = Reply.Of(421, "4.7.0 Too many commands without a message, closing the connection.");
+    public static readonly Reply TooManyCommands =
+        Reply.Of(421, "4.7.0 Too many commands without a message, closing the connection.");
     public static readonly Reply NoChunking = Reply.Of(421, "4.5.1 BDAT is not offered, please try again with DATA.");
 
     public static readonly Reply Unrecognised = Reply.Of(500, "5.5.2 Command not recognised.");

@@ -13,7 +13,12 @@ internal sealed class SqliteDatabase : IDisposable
     public SqliteDatabase(string path, TimeSpan patience)
     {
         Path = path;
-        var settings = new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = (int)patience.TotalSeconds };
+        var settings = new SqliteConnectionStringBuilder
+        {
+            DataSource = path,
+            Pooling = false,
+            DefaultTimeout = (int)patience.TotalSeconds,
+        };
         connection = new SqliteConnection(settings.ToString());
         connection.Open();
         raw.sqlite3_busy_timeout(connection.Handle, (int)patience.TotalMilliseconds);

@@ -24,7 +24,8 @@ internal static class SqliteEntries
     public static long LastSerial(SqliteDatabase database) => database.Number("SELECT max(serial) FROM entry");
 
     public static void Expire(SqliteDatabase database, DateTimeOffset now, int most) =>
-        database["DELETE FROM entry WHERE serial IN (SELECT serial FROM entry WHERE expires <= ? LIMIT ?)"].With(now).With(most).Run();
+        database["DELETE FROM entry WHERE serial IN (SELECT serial FROM entry WHERE expires <= ? LIMIT ?)"]
+            .With(now).With(most).Run();
 
     public static bool AnyExpired(SqliteDatabase database, DateTimeOffset now) =>
         database["SELECT EXISTS (SELECT 1 FROM entry WHERE expires <= ?1) OR EXISTS (SELECT 1 FROM triplet WHERE expires < ?1)"]

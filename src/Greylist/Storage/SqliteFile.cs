@@ -5,14 +5,17 @@ using Microsoft.Data.Sqlite;
 
 namespace Greylist.Storage;
 
-/// <summary>Keeps a database open through faults: it is opened anew after each, and the daemon sets a corrupt one aside.</summary>
+/// <summary>
+/// Keeps a database open through faults: it is opened anew after each, and the daemon sets a corrupt one aside.
+/// </summary>
 internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time, ILogger log) : IDisposable
 {
     public const string InMemory = ":memory:";
 
     private static readonly TimeSpan RetryInterval = TimeSpan.FromSeconds(1);
 
-    private readonly Alarm alarm = new(role == StoreRole.Daemon ? log : Microsoft.Extensions.Logging.Abstractions.NullLogger.Instance, "store");
+    private readonly Alarm alarm =
+        new(role == StoreRole.Daemon ? log : Microsoft.Extensions.Logging.Abstractions.NullLogger.Instance, "store");
     private SqliteDatabase? database;
     private long failedAt;
 
@@ -46,7 +49,8 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
     /// <summary>Runs the work, and returns the fault if it could not be done.</summary>
     public string? TryUse(Action<SqliteDatabase> work)
     {
-        if (database is null && Fault is { } fault && role == StoreRole.Daemon && Stopwatch.GetElapsedTime(failedAt) < RetryInterval)
+        if (database is null && Fault is { } fault && role == StoreRole.Daemon
+            && Stopwatch.GetElapsedTime(failedAt) < RetryInterval)
             return fault;
         try
         {
@@ -104,9 +108,15 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
         {
             Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(path))!);
             // It holds who writes to whom, so other users may not read it. SQLite gives its journal the same mode.
-            const UnixFileMode OwnerAndGroup = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.GroupWrite;
-            File.Open(path, new FileStreamOptions { Mode = FileMode.Append, Access = FileAccess.Write, Share = FileShare.ReadWrite, UnixCreateMode = OwnerAndGroup })
-                .Dispose();
+            const UnixFileMode OwnerAndGroup =
+                UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.GroupWrite;
+            File.Open(path, new FileStreamOptions
+            {
+                Mode = FileMode.Append,
+                Access = FileAccess.Write,
+                Share = FileShare.ReadWrite,
+                UnixCreateMode = OwnerAndGroup,
+            }).Dispose();
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
@@ -118,7 +128,9 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
     {
         Dispose();
         failedAt = Stopwatch.GetTimestamp();
-        if (role == StoreRole.Daemon && error is SqliteException failure && SqliteSchema.IsCorruption(failure) && TrySetAside(failure))
+        if (role == StoreRole.Daemon
+            && error is SqliteException failure && SqliteSchema.IsCorruption(failure)
+            && TrySetAside(failure))
             return;
         // A full disk fails in several ways in turn, and the first says it best.
         if (Fault is null)

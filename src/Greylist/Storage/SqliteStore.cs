@@ -36,9 +36,11 @@ internal sealed class SqliteStore : IStore
     /// <summary>For <c>LocalCopy</c>, whose own tables change in the same transactions.</summary>
     public SqliteWorker Worker => worker;
 
-    public Task<Sighting> RecordAsync(TripletRow fresh) => worker.Write(database => SqliteTriplets.Record(database, fresh, caps, write: true));
+    public Task<Sighting> RecordAsync(TripletRow fresh) =>
+        worker.Write(database => SqliteTriplets.Record(database, fresh, caps, write: true));
 
-    public Task<Sighting> PeekAsync(TripletRow fresh) => worker.Read(database => SqliteTriplets.Record(database, fresh, caps, write: false));
+    public Task<Sighting> PeekAsync(TripletRow fresh) =>
+        worker.Read(database => SqliteTriplets.Record(database, fresh, caps, write: false));
 
     public Task ApplyAsync(Changes changes) => worker.Write(database =>
     {

@@ -13,7 +13,8 @@ internal static class SqliteTriplets
     public static Sighting Record(SqliteDatabase database, TripletRow fresh, RowCaps caps, bool write)
     {
         var (own, pool) = Survey(database, fresh);
-        if (own is null && caps.Overflow(fresh.Triplet.Network, Count(database), Count(database, fresh.Triplet.Network.ToString())) is { } overflow)
+        var network = fresh.Triplet.Network;
+        if (own is null && caps.Overflow(network, Count(database), Count(database, network.ToString())) is { } overflow)
         {
             // A network's own overflow row goes on counting after the store has turned to wider ones.
             own = Find(database, Triplet.OverflowOf(fresh.Triplet.Network)) ?? Find(database, overflow);
@@ -114,13 +115,15 @@ internal static class SqliteTriplets
     private static void Recount(SqliteDatabase database, string network, int change)
     {
         foreach (var name in (ReadOnlySpan<string>)[network, ""])
-            database["INSERT INTO census VALUES (?1, ?2) ON CONFLICT DO UPDATE SET triplets = triplets + ?2"].With(name).With(change).Run();
+            database["INSERT INTO census VALUES (?1, ?2) ON CONFLICT DO UPDATE SET triplets = triplets + ?2"]
+                .With(name).With(change).Run();
     }
 
     private static Stored Read(SqliteStatement row)
     {
         var triplet = new Triplet(Network.Parse(row.Text(0)), new Mailbox(row.Text(1)), new Mailbox(row.Text(2)));
-        return new Stored(row.Integer(10), new TripletRow(triplet, Address.Parse(row.Text(3)), row.Text(4), row.Time(5), row.Time(6))
+        var client = Address.Parse(row.Text(3));
+        return new Stored(row.Integer(10), new TripletRow(triplet, client, row.Text(4), row.Time(5), row.Time(6))
         {
             Attempts = (int)row.Integer(7),
             PassedAt = row.IsNull(8) ? null : row.Time(8),

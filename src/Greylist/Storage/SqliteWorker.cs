@@ -29,7 +29,8 @@ internal sealed class SqliteWorker : IDisposable
         thread = new Thread(Work) { Name = "sqlite", IsBackground = true };
         thread.Start();
         if (upkeep is not null)
-            watchdog = (watch ?? TimeProvider.System).CreateTimer(_ => WatchForStall(), null, TimeSpan.Zero, TimeSpan.FromSeconds(1));
+            watchdog = (watch ?? TimeProvider.System)
+                .CreateTimer(_ => WatchForStall(), null, TimeSpan.Zero, TimeSpan.FromSeconds(1));
     }
 
     public Task<T> Read<T>(Func<SqliteDatabase, T> work) => Enqueue(new Job<T>(work, writes: false));

@@ -20,8 +20,12 @@ public sealed class ConfigTests : IDisposable
 
         Assert.Equal([Endpoint.Parse("192.0.2.1:25")], config.Endpoints());
         Assert.Equal((25, 4, 36), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalHours, policy.WhiteExpiry.TotalDays));
-        Assert.Equal(("mx.example.org", "Our mail", 10, 2), (front.Hostname, front.Banner, front.Stutter.Seconds, front.ByteDelay.Seconds));
-        Assert.Equal((500, 400, 64, true, true), (front.MostConnections, front.MostTarpitted, front.TarpitWindow, front.Reject, front.Verbose));
+        Assert.Equal(
+            ("mx.example.org", "Our mail", 10, 2),
+            (front.Hostname, front.Banner, front.Stutter.Seconds, front.ByteDelay.Seconds));
+        Assert.Equal(
+            (500, 400, 64, true, true),
+            (front.MostConnections, front.MostTarpitted, front.TarpitWindow, front.Reject, front.Verbose));
         Assert.Equal([Address.Parse("192.0.2.2")], front.LowPriorityMx);
     }
 
@@ -34,7 +38,9 @@ public sealed class ConfigTests : IDisposable
         Assert.Equal([Endpoint.Parse("127.0.0.1:8025")], config.Endpoints());
         Assert.Equal((5, 2, 36), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalDays, policy.WhiteExpiry.TotalDays));
         Assert.Equal((3, 1000, 900, false), (front.Stutter.Seconds, front.MostConnections, front.MostTarpitted, front.Reject));
-        Assert.All(AllSettings.Each.Where(setting => setting.DefaultText is not null), setting => setting.Validate(setting.DefaultText));
+        Assert.All(
+            AllSettings.Each.Where(setting => setting.DefaultText is not null),
+            setting => setting.Validate(setting.DefaultText));
     }
 
     [Fact]
@@ -53,8 +59,12 @@ public sealed class ConfigTests : IDisposable
         var (front, policy) = (config.FrontOptions(1024, new MemoryLog()), config.PolicyOptions());
 
         Assert.Equal("192.0.2.1:2525 [::1]:2525", string.Join(' ', config.Endpoints()));
-        Assert.Equal((1, 5, false, false), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalHours, front.Reject, front.Verbose));
-        Assert.Equal([scratch["tables/nospamd"], "c"], [.. config.Get(ListSettings.Nospamd), .. config.Get(ListSettings.Blocklist)]);
+        Assert.Equal(
+            (1, 5, false, false),
+            (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalHours, front.Reject, front.Verbose));
+        Assert.Equal(
+            [scratch["tables/nospamd"], "c"],
+            [.. config.Get(ListSettings.Nospamd), .. config.Get(ListSettings.Blocklist)]);
     }
 
     [Theory]
@@ -63,7 +73,10 @@ public sealed class ConfigTests : IDisposable
     [InlineData("latin1")]
     public void The_file_is_read_as_people_save_it(string encoding)
     {
-        File.WriteAllText(scratch["saved.toml"], "# für uns\r\n  PassTime = \" 7M \" # short\r\n\r\nBACKEND_IDENTITY = 'XCLIENT'", Encoding.GetEncoding(encoding));
+        File.WriteAllText(
+            scratch["saved.toml"],
+            "# für uns\r\n  PassTime = \" 7M \" # short\r\n\r\nBACKEND_IDENTITY = 'XCLIENT'",
+            Encoding.GetEncoding(encoding));
 
         var config = Read("", "--config", scratch["saved.toml"]);
 
@@ -91,7 +104,10 @@ public sealed class ConfigTests : IDisposable
         var error = new StringWriter();
 
         var exitCode = await Cli.RunAsync(
-            ["serve", "--config", scratch.Write("greylist.toml", file), "--db", scratch["db"], "--resolver", Mx.DeadResolver, .. flags],
+            [
+                "serve", "--config", scratch.Write("greylist.toml", file), "--db", scratch["db"],
+                "--resolver", Mx.DeadResolver, .. flags,
+            ],
             TextWriter.Null, error, TimeProvider.System);
 
         Assert.Equal(2, exitCode);
@@ -101,7 +117,8 @@ public sealed class ConfigTests : IDisposable
     [Fact]
     public void Any_file_is_read_or_refused_with_a_line_number() => Assert.All(
         Seeded.Soup("stutter", "listen", " = ", "1", "\"", "'", "[", "]", "{", "}", ".", ",", "\n", "\\", "#", "true").Cases(1000)
-            .Select(text => Record.Exception(() => ConfigFile.Read(scratch.Write("f.toml", text)))).Where(error => error is not null),
+            .Select(text => Record.Exception(() => ConfigFile.Read(scratch.Write("f.toml", text))))
+            .Where(error => error is not null),
         error => Assert.Matches(@"f\.toml:[1-9]\d*: ", Assert.IsType<UsageException>(error).Message));
 
     [Fact]
@@ -117,7 +134,8 @@ public sealed class ConfigTests : IDisposable
 
     private Config Read(string file, params string[] flags)
     {
-        var commandLine = Cli.Parse(["serve", .. flags.Contains("--config") ? [] : new[] { "--config", scratch.Write("greylist.toml", file) }, .. flags]);
+        string[] fileFlag = flags.Contains("--config") ? [] : ["--config", scratch.Write("greylist.toml", file)];
+        var commandLine = Cli.Parse(["serve", .. fileFlag, .. flags]);
         Assert.Empty(commandLine.Errors);
         return ((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine);
     }

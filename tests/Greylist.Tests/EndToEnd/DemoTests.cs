@@ -9,6 +9,8 @@ public class DemoTests
 
         var run = await Child.Run("env", $"GREYLIST_BIN={folder}", Repository.File("tools/demo"));
 
-        Assert.Equal(["   from 127.20.0.1, Subject: Lunch?", "   from 127.30.0.7, Subject: Your log-in code"], run.Succeeded().Lines[^2..]);
+        Assert.Equal(
+            ["   from 127.20.0.1, Subject: Lunch?", "   from 127.30.0.7, Subject: Your log-in code"],
+            run.Succeeded().Lines[^2..]);
     }
 }

@@ -29,14 +29,22 @@ public class MainJobTests
     [TheoryNeeding(Needs.Root, "postfix")]
     [InlineData("proxy-v2")]
     [InlineData("proxy-v1", "--portable-io")]
-    public async Task A_large_message_arrives_unchanged_by_hand_over_and_by_relay_in_flat_memory(string identity, params string[] flags)
+    public async Task A_large_message_arrives_unchanged_by_hand_over_and_by_relay_in_flat_memory(
+        string identity, params string[] flags)
     {
         using var postfix = await Postfix.Start(Postfix.ProxyProtocol);
-        using var mx = await DaemonProcess.Start(["--backend", postfix.Endpoint, "--backend-identity", identity, "--passtime", "0", .. flags]);
+        using var mx = await DaemonProcess.Start(
+            ["--backend", postfix.Endpoint, "--backend-identity", identity, "--passtime", "0", .. flags]);
         var random = new Random(1);
-        var alphabet = Enumerable.Range(1, 255).Where(octet => octet is not ('\r' or '\n')).Select(octet => (char)octet).ToArray();
-        var lines = Enumerable.Range(0, 40_000).Select(i => (i % 7) switch { 0 => ".", 1 => "..", _ => "" } + (i % 21 == 0 ? "" : random.GetString(alphabet, 560))).ToList();
-        var stuffed = "Subject: large\r\n\r\n" + string.Concat(lines.Select(line => (line.StartsWith('.') ? "." : "") + line + "\r\n"));
+        var alphabet = Enumerable.Range(1, 255)
+            .Where(octet => octet is not ('\r' or '\n'))
+            .Select(octet => (char)octet)
+            .ToArray();
+        var lines = Enumerable.Range(0, 40_000)
+            .Select(i => (i % 7) switch { 0 => ".", 1 => "..", _ => "" } + (i % 21 == 0 ? "" : random.GetString(alphabet, 560)))
+            .ToList();
+        var stuffed = "Subject: large\r\n\r\n"
+            + string.Concat(lines.Select(line => (line.StartsWith('.') ? "." : "") + line + "\r\n"));
         Assert.True(stuffed.Length > 20 << 20);
 
         // Small messages first, so that the code on both paths has been loaded.
@@ -72,10 +80,12 @@ public class MainJobTests
 
         async Task<string> Send()
         {
-            using var client = new SmtpClient { LocalEndPoint = Endpoint.Parse("127.20.3.1:0").ToIPEndPoint(), LocalDomain = "mx.example.com" };
+            var local = Endpoint.Parse("127.20.3.1:0").ToIPEndPoint();
+            using var client = new SmtpClient { LocalEndPoint = local, LocalDomain = "mx.example.com" };
             await client.ConnectAsync("127.0.0.1", mx.Port, SecureSocketOptions.None);
             using var message = new MimeMessage(
-                [MailboxAddress.Parse(Sender.From)], [MailboxAddress.Parse(Sender.To)], "Hello", new TextPart("plain") { Text = ".Grüße\n" });
+                [MailboxAddress.Parse(Sender.From)], [MailboxAddress.Parse(Sender.To)], "Hello",
+                new TextPart("plain") { Text = ".Grüße\n" });
             return await client.SendAsync(message);
         }
     }
@@ -87,7 +97,8 @@ public class MainJobTests
         using var scratch = new Scratch();
 
         var run = await Child.Run(
-            DaemonProcess.Greylist, "serve", "--listen", $"127.0.0.1:{Ports.Next()}", "--db", scratch["db"], "--resolver", Mx.DeadResolver,
+            DaemonProcess.Greylist, "serve", "--listen", $"127.0.0.1:{Ports.Next()}", "--db", scratch["db"],
+            "--resolver", Mx.DeadResolver,
             "--backend", postfix.Endpoint, "--backend-identity", "none");
 
         Assert.Equal(1, run.ExitCode);
@@ -120,7 +131,8 @@ public class MainJobTests
         using var backend = new MockBackend();
         using var mx = await DaemonProcess.Start("--backend", backend.Endpoint, "--nospamd", scratch.Write("nospamd", ""));
 
-        (await Child.Run(Repository.Executable("spfwalk"), "example.com", "-o", scratch["nospamd"], "--resolver", $"{dns.Endpoint}")).Succeeded();
+        var spfwalk = Repository.Executable("spfwalk");
+        (await Child.Run(spfwalk, "example.com", "-o", scratch["nospamd"], "--resolver", $"{dns.Endpoint}")).Succeeded();
         await mx.Process.Logs("nospamd, 2 entries");
 
         Assert.StartsWith("250", await mx.Attempt("127.30.0.9"));
@@ -132,7 +144,8 @@ public class MainJobTests
     {
         using var scratch = new Scratch();
         using var backend = new MockBackend();
-        using var mx = await DaemonProcess.Start("--backend", backend.Endpoint, "--nospamd", scratch.Write("nospamd", "127.30.0.0/24"));
+        using var mx = await DaemonProcess.Start(
+            "--backend", backend.Endpoint, "--nospamd", scratch.Write("nospamd", "127.30.0.0/24"));
         using var relayed = await mx.Greeted("127.30.0.1");
 
         scratch.Write("nospamd", "");

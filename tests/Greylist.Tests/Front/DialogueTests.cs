@@ -5,9 +5,12 @@ public class DialogueTests
     private static readonly (string Line, string Code)[] Script =
     [
         ("RCPT TO:<bob@example.org>\r\n", "503"), ("EHLO\r\n", "501"), ("helo mx.example.com\n", "250"), ("DATA\r\n", "503"),
-        ("MAIL FROM\r\n", "501"), ("mail from: ann@example.com\r\n", "250"), ("MAIL FROM:<ann@example.com>\r\n", "503"), ("DATA\r\n", "554"),
-        ("RCPT TO:<>\r\n", "501"), ("rcpt to: <bob@example.org> \r\n", "451"), ("DATA\r\n", "451"), (new string('x', 5000) + "\r\n", "500"),
-        ("VRFY bob\r\n", "252"), ("STARTTLS\r\n", "502"), ("XCLIENT ADDR=127.0.0.1\r\n", "502"), ("PROXY TCP4 127.0.0.1 127.0.0.1 1 1\r\n", "502"),
+        ("MAIL FROM\r\n", "501"), ("mail from: ann@example.com\r\n", "250"),
+        ("MAIL FROM:<ann@example.com>\r\n", "503"), ("DATA\r\n", "554"),
+        ("RCPT TO:<>\r\n", "501"), ("rcpt to: <bob@example.org> \r\n", "451"), ("DATA\r\n", "451"),
+        (new string('x', 5000) + "\r\n", "500"),
+        ("VRFY bob\r\n", "252"), ("STARTTLS\r\n", "502"), ("XCLIENT ADDR=127.0.0.1\r\n", "502"),
+        ("PROXY TCP4 127.0.0.1 127.0.0.1 1 1\r\n", "502"),
         ("\r\n", "500"), ("MAIL FROM:<>\r\n", "250"), ("RCPT TO:<bob@example.org>\r\n", "250"), ("DATA\r\n", "451"),
         ("NOOP\r\n", "250"), ("RSET\r\n", "250"), ("QUIT\r\n", "221"),
     ];
@@ -146,7 +149,9 @@ public class DialogueTests
         using var sender = await mx.Connect("127.20.0.1");
         await sender.Read();
 
-        Assert.Equal("250-mx.example.org\n250-PIPELINING\n250-SIZE 50000000\n250-8BITMIME\n250-SMTPUTF8\n250 DSN", await sender.Ask("EHLO a.example"));
+        Assert.Equal(
+            "250-mx.example.org\n250-PIPELINING\n250-SIZE 50000000\n250-8BITMIME\n250-SMTPUTF8\n250 DSN",
+            await sender.Ask("EHLO a.example"));
         await sender.Send("MAIL FROM:<ann@example.com>\r\nRCPT TO:<bob@example.org>\r\nBDAT 6 LAST\r\nNOOP\r\n");
 
         Assert.Equal(["250", "250", "421"], (await sender.ReadToEnd()).Select(reply => reply[..3]));

@@ -60,7 +60,8 @@ public class FaultTests
         using var backend = new MockBackend();
         var port = Ports.Next();
         using var daemon = Process.Start(new ProcessStartInfo(DaemonProcess.Greylist, [
-            "serve", "-S", "0", "--listen", $"127.0.0.1:{port}", "--db", scratch["db"], "--resolver", Mx.DeadResolver, "--backend", backend.Endpoint])
+            "serve", "-S", "0", "--listen", $"127.0.0.1:{port}", "--db", scratch["db"], "--resolver", Mx.DeadResolver,
+            "--backend", backend.Endpoint])
         { RedirectStandardError = true });
         try
         {
@@ -71,7 +72,8 @@ public class FaultTests
             // Several times what a pipe holds.
             for (var i = 0; i < 90; i++)
             {
-                Assert.Equal(Sender.Greylisted, await sender.Mail($"{new string('a', 1900)}@example.com", $"{new string('b', 1900)}@example.org"));
+                var reply = await sender.Mail($"{new string('a', 1900)}@example.com", $"{new string('b', 1900)}@example.org");
+                Assert.Equal(Sender.Greylisted, reply);
             }
             Assert.StartsWith("250", await sender.Mail(to: "postmaster@example.org"));
         }

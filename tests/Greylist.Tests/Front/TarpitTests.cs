@@ -13,7 +13,10 @@ public sealed class TarpitTests : IDisposable
     private readonly List<Sender> held = [];
 
     private string[] Lists =>
-        ["--backend", backend.Endpoint, "--blocklist", scratch.Write("bad", "127.66.0.0/16"), "--nospamd", scratch.Write("good", "127.30.0.1")];
+    [
+        "--backend", backend.Endpoint, "--blocklist", scratch.Write("bad", "127.66.0.0/16"),
+        "--nospamd", scratch.Write("good", "127.30.0.1"),
+    ];
 
     public void Dispose()
     {
@@ -51,10 +54,12 @@ public sealed class TarpitTests : IDisposable
     public async Task The_refusal_has_each_matching_list_s_message(string code, string flag)
     {
         await using var mx = await Start(
-            flag, "-s", "0", "-v", "-w", "512", "--blocklist", scratch.Write("worse", "127.66.0.1 - 127.66.0.9"), "--blocklist-message", "%A is 100%% listed");
+            flag, "-s", "0", "-v", "-w", "512", "--blocklist", scratch.Write("worse", "127.66.0.1 - 127.66.0.9"),
+            "--blocklist-message", "%A is 100%% listed");
         using var sender = await mx.Connect(Blocked);
 
-        await sender.Send("EHLO a\r\nMAIL FROM:<a@example.com>\r\nRCPT TO:<postmaster>\r\nDATA\r\nSubject: buy\r\n\r\n" + new string('\n', 10));
+        await sender.Send(
+            "EHLO a\r\nMAIL FROM:<a@example.com>\r\nRCPT TO:<postmaster>\r\nDATA\r\nSubject: buy\r\n\r\n" + new string('\n', 10));
         var replies = await mx.AdvanceUntil(sender.ReadToEnd(), Second);
 
         Assert.Equal(["220", "250", "250", "250", "354", code], replies.Select(reply => reply[..3]));
@@ -63,7 +68,11 @@ public sealed class TarpitTests : IDisposable
         Assert.Empty(backend.Visits);
         await mx.Log.Shows(" seconds. lists: bad worse");
         Assert.All(
-            ["127.66.0.1: connected (1/1), lists: bad worse", "(BLACK) 127.66.0.1: <a@example.com> -> <postmaster>", "127.66.0.1: Subject: buy"],
+            [
+                "127.66.0.1: connected (1/1), lists: bad worse",
+                "(BLACK) 127.66.0.1: <a@example.com> -> <postmaster>",
+                "127.66.0.1: Subject: buy",
+            ],
             line => Assert.Equal(1, mx.Log.Count(line)));
     }
 

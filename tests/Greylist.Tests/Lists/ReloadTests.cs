@@ -12,7 +12,8 @@ public sealed class ReloadTests : IDisposable
     private readonly ListFile<AddressSet> list;
 
     public ReloadTests() => list = new(
-        "nospamd", scratch.Write("nospamd", "192.0.2.1\n"), (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn), set => set.RangeCount, watcher, log);
+        "nospamd", scratch.Write("nospamd", "192.0.2.1\n"), (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn),
+        set => set.RangeCount, watcher, log);
 
     public void Dispose() => scratch.Dispose();
 
@@ -78,7 +79,10 @@ public sealed class ReloadTests : IDisposable
     [InlineData("latin1")]
     public void Recipient_lists_are_read_as_people_save_them(string encoding)
     {
-        File.WriteAllText(scratch["exempt"], "# Über\r\n\r\n  Sales@Example.ORG.  # team\r\n<help@>\r\n@Bücher.example\r\n", Encoding.GetEncoding(encoding));
+        File.WriteAllText(
+            scratch["exempt"],
+            "# Über\r\n\r\n  Sales@Example.ORG.  # team\r\n<help@>\r\n@Bücher.example\r\n",
+            Encoding.GetEncoding(encoding));
 
         var recipients = RecipientList.Read(TextFile.Lines(scratch["exempt"]));
 
@@ -108,7 +112,8 @@ public sealed class ReloadTests : IDisposable
         address =>
         {
             RecipientList recipients = null;
-            if (Record.Exception(() => recipients = RecipientList.Read([new SourceLine("exempt", 1, address)])) is not InputException)
+            var error = Record.Exception(() => recipients = RecipientList.Read([new SourceLine("exempt", 1, address)]));
+            if (error is not InputException)
                 Assert.Equal("exempt:1", recipients.Find(new Mailbox(address)));
         });
 

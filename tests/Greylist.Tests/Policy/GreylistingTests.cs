@@ -51,15 +51,19 @@ public class GreylistingTests
     [InlineData("prvs=ann/0123abcd@example.com", "ann@example.com")]
     [InlineData("btv1==123abc==ann@example.com", "msprvs1=1964xyz=ann@example.com")]
     [InlineData("SRS0=HHH=TT=example.net=ann@example.com", "SRS0+jjj=TU=example.net=ann@example.com")]
-    [InlineData("SRS1=AAA=fwd.example==HHH=TT=example.net=ann@example.com", "SRS1=BBB=fwd.example==JJJ=TU=example.net=ann@example.com")]
+    [InlineData(
+        "SRS1=AAA=fwd.example==HHH=TT=example.net=ann@example.com",
+        "SRS1=BBB=fwd.example==JJJ=TU=example.net=ann@example.com")]
     [InlineData("\"ann\"@bücher.example", "ann@xn--bcher-kva.example")]
-    public void Case_spelling_and_stamps_are_left_out_of_the_key(string one, string other) => Assert.Equal(new Mailbox(one), new Mailbox(other));
+    public void Case_spelling_and_stamps_are_left_out_of_the_key(string one, string other) =>
+        Assert.Equal(new Mailbox(one), new Mailbox(other));
 
     [Theory]
     [InlineData("prvs=0123abcd=ann@example.com", "prvs=0123abcd=amy@example.com")]
     [InlineData("SRS0=HHH=TT=example.net=ann@example.com", "SRS0=HHH=TT=example.org=ann@example.com")]
     [InlineData("list=1@example.com", "list=2@example.com")]
-    public void Different_senders_stay_different(string one, string other) => Assert.NotEqual(new Mailbox(one), new Mailbox(other));
+    public void Different_senders_stay_different(string one, string other) =>
+        Assert.NotEqual(new Mailbox(one), new Mailbox(other));
 
     [Fact]
     public async Task White_is_the_one_host_and_is_renewed_by_each_connection()
@@ -88,7 +92,9 @@ public class GreylistingTests
         await using var rig = new PolicyRig("", "--nospamd", "file:192.0.2.1", "--blocklist", "file:192.0.2.0/24");
         await rig.Parts.Roster.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
 
-        Assert.Equal(["relay nospamd", "tarpit blocklisted", "converse unknown"], new[] { "192.0.2.1", "192.0.2.2", "127.0.0.1" }.Select(rig.Route));
+        Assert.Equal(
+            ["relay nospamd", "tarpit blocklisted", "converse unknown"],
+            new[] { "192.0.2.1", "192.0.2.2", "127.0.0.1" }.Select(rig.Route));
     }
 
     [Fact]
@@ -97,7 +103,8 @@ public class GreylistingTests
         await using var rig = new PolicyRig("", "--max-triplets-per-network", "50", "--max-triplets", "60");
         await rig.Try("198.51.100.1");
 
-        var flood = await Task.WhenAll(Enumerable.Range(0, 1000).Select(i => rig.Try("192.0.2.66", to: $"random{i}@example.net")));
+        var flood = await Task.WhenAll(
+            Enumerable.Range(0, 1000).Select(i => rig.Try("192.0.2.66", to: $"random{i}@example.net")));
         Assert.All(flood, verdict => Assert.StartsWith("defer", verdict));
         Assert.Equal(1 + 50 + 1, await rig.Parts.Store.CountTripletsAsync());
 

@@ -24,7 +24,8 @@ public class SpfPolicyTests
     [InlineData("01ab-77c2@bounce.example.com", "198.51.100.10", "01ac-9f10@bounce.example.com")]
     [InlineData("01ab-77c2@bounce.example.com", "192.0.2.10", "01ac-9f10@bounce.example.com")]
     [InlineData("", "198.51.100.10", "")]
-    public async Task A_retry_from_elsewhere_in_the_pool_counts_and_only_it_asks_DNS(string firstSender, string client, string sender)
+    public async Task A_retry_from_elsewhere_in_the_pool_counts_and_only_it_asks_DNS(
+        string firstSender, string client, string sender)
     {
         await using var rig = new PolicyRig(Zone);
         await rig.Try("192.0.2.10", firstSender, helo: "example.com");
@@ -43,7 +44,8 @@ public class SpfPolicyTests
     [InlineData("192.0.2.10", "198.51.100.10", "ann@example.com", "carol@example.org")]
     [InlineData("192.0.2.10", "198.51.100.10", "ann@all.example", Sender.To)]
     [InlineData("192.0.2.10", "198.51.100.10", "ann@halves.example", Sender.To)]
-    public async Task The_pool_needs_both_clients_to_pass_a_narrow_record_for_one_recipient(string first, string second, string sender, string to)
+    public async Task The_pool_needs_both_clients_to_pass_a_narrow_record_for_one_recipient(
+        string first, string second, string sender, string to)
     {
         await using var rig = new PolicyRig(Zone);
         await rig.Try(first, sender);
@@ -85,7 +87,8 @@ public class SpfPolicyTests
         using var scratch = new Scratch();
         using var backend = new MockBackend();
         dns.Drop();
-        await using var mx = await TestDaemon.Start(backend, "--resolver", $"{dns.Endpoint}", "--domains", scratch.Write("domains", "example.com"));
+        await using var mx = await TestDaemon.Start(
+            backend, "--resolver", $"{dns.Endpoint}", "--domains", scratch.Write("domains", "example.com"));
 
         foreach (var reply in new[] { "451", "250" })
         {
@@ -117,8 +120,11 @@ public class SpfPolicyTests
         Assert.Contains("1 never came, 0 delayed, longest wait 1h40m, tried from 10 networks", text);
 
         using var scratch = new Scratch();
-        var rest = Assert.Single(JsonElement.Parse(await Suggest("--json", "--domains", scratch.Write("domains", "pool.example"))).EnumerateArray());
-        Assert.Equal(("slow.example", 106 * 60), (rest.GetProperty("domain").GetString(), rest.GetProperty("longest_wait").GetInt32()));
+        var rest = Assert.Single(
+            JsonElement.Parse(await Suggest("--json", "--domains", scratch.Write("domains", "pool.example"))).EnumerateArray());
+        Assert.Equal(
+            ("slow.example", 106 * 60),
+            (rest.GetProperty("domain").GetString(), rest.GetProperty("longest_wait").GetInt32()));
 
         async Task<string> Suggest(params string[] flags)
         {

@@ -49,7 +49,8 @@ public class TrapTests
     public async Task Known_clients_and_bounces_are_never_trapped()
     {
         await using var rig = new PolicyRig(
-            """example.com. 300 IN TXT "v=spf1 ip4:192.0.2.3 -all" """, "--nospamd", "file:192.0.2.1", "--domains", "file:example.com");
+            """example.com. 300 IN TXT "v=spf1 ip4:192.0.2.3 -all" """,
+            "--nospamd", "file:192.0.2.1", "--domains", "file:example.com");
         await rig.AddSpamtrap(Lure);
         await rig.Parts.Roster.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
 
@@ -82,7 +83,10 @@ public class TrapTests
         Assert.Equal("defer low-priority-mx", await AtLastMx("203.0.113.1", "other@example.com"));
 
         Task<string> AtLastMx(string client, string from) =>
-            rig.Try(new Attempt(Address.Parse(client), "mx.example.com", new Mailbox(from), new Mailbox(Sender.To)) { AtLowPriorityMx = true });
+            rig.Try(new Attempt(Address.Parse(client), "mx.example.com", new Mailbox(from), new Mailbox(Sender.To))
+            {
+                AtLowPriorityMx = true,
+            });
     }
 
     [Fact]

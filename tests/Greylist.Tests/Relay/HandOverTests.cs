@@ -33,7 +33,10 @@ public sealed class HandOverTests : IAsyncLifetime, IDisposable
         var visit = Assert.Single(backend.Visits);
         await Wait.Until(() => visit.Ended);
         Assert.Equal(
-            ["EHLO Out-7.example.com", "MAIL FROM:<prvs=2222bbbb=ANN@example.com> SIZE=100 BODY=8BITMIME", "RCPT TO:<Bob@example.org> NOTIFY=NEVER", "DATA", "QUIT"],
+            [
+                "EHLO Out-7.example.com", "MAIL FROM:<prvs=2222bbbb=ANN@example.com> SIZE=100 BODY=8BITMIME",
+                "RCPT TO:<Bob@example.org> NOTIFY=NEVER", "DATA", "QUIT",
+            ],
             visit.Commands);
         Assert.Equal((Client, "..\r\n\xff\r\n"), (visit.Client, Assert.Single(visit.Messages).Data));
     }
@@ -47,7 +50,9 @@ public sealed class HandOverTests : IAsyncLifetime, IDisposable
         await sender.Send($"{Mail}\r\nRCPT TO:<new@example.org>\r\n{Rcpt}\r\nRCPT TO:<later@example.org>\r\nDATA\r\none\r\n.\r\n"
             + $"{Mail}\r\nRCPT TO:<new@example.org>\r\nDATA\r\n.\r\nQUIT\r\n");
 
-        Assert.Equal(["250", "451", "250", "250", "354", "250", "250", "250", "354", "250", "221"], (await sender.ReadToEnd()).Select(reply => reply[..3]));
+        Assert.Equal(
+            ["250", "451", "250", "250", "354", "250", "250", "250", "354", "250", "221"],
+            (await sender.ReadToEnd()).Select(reply => reply[..3]));
         Assert.Equal(
             [$"{Rcpt} RCPT TO:<later@example.org>: one\r\n", "RCPT TO:<new@example.org>: "],
             Assert.Single(backend.Visits).Messages.Select(message => $"{string.Join(' ', message.Recipients)}: {message.Data}"));
@@ -165,7 +170,8 @@ public sealed class HandOverTests : IAsyncLifetime, IDisposable
     {
         using var sender = await mx.Greeted(Client);
 
-        Assert.StartsWith("250", await sender.Mail(to: "abuse@example.org", body: $"cover{falseEnd}{Mail}\r\n{Rcpt}\r\nDATA\r\nspam\r\n"));
+        Assert.StartsWith(
+            "250", await sender.Mail(to: "abuse@example.org", body: $"cover{falseEnd}{Mail}\r\n{Rcpt}\r\nDATA\r\nspam\r\n"));
 
         Assert.DoesNotContain(Rcpt, Assert.Single(backend.Visits).Commands);
         Assert.EndsWith("DATA\r\nspam\r\n", Assert.Single(backend.Messages).Data);

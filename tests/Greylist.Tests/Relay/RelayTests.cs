@@ -23,7 +23,8 @@ public sealed class RelayTests : IDisposable
         await using var mx = await Start(io, "-S", "10");
         using var sender = await mx.Connect(Listed);
 
-        await sender.Send("ehlo  web.example.com\nMAIL FROM:<form@example.com>\r\nRCPT TO:<bob@example.org>\r\nDATA\r\n\xfe\r.\0\r\n.\r\n");
+        await sender.Send(
+            "ehlo  web.example.com\nMAIL FROM:<form@example.com>\r\nRCPT TO:<bob@example.org>\r\nDATA\r\n\xfe\r.\0\r\n.\r\n");
         sender.Socket.Shutdown(SocketShutdown.Send);
 
         var replies = await sender.ReadToEnd();
@@ -136,7 +137,11 @@ public sealed class RelayTests : IDisposable
     {
         backend.Dispose();
         await using var mx = await Start("--backend-identity", "none");
-        using var open = new MockBackend(backend.Port) { ExpectsProxyHeader = false, Script = command => command is ['R', 'C', ..] ? "250 ok" : null };
+        using var open = new MockBackend(backend.Port)
+        {
+            ExpectsProxyHeader = false,
+            Script = command => command is ['R', 'C', ..] ? "250 ok" : null,
+        };
 
         Assert.StartsWith("421", await mx.Attempt(Listed));
         Assert.StartsWith("451", await mx.Attempt("127.20.0.1", to: "postmaster@example.org"));
@@ -164,7 +169,8 @@ public sealed class RelayTests : IDisposable
     [Theory]
     [InlineData("421 4.7.0 too many connections from you", "421 4.4.1", 1)]
     [InlineData("554 5.7.1 not you", "554 5.7.1", 2)]
-    public async Task A_client_that_the_backend_keeps_refusing_sets_off_no_stream_of_probes(string greeting, string heard, int probes)
+    public async Task A_client_that_the_backend_keeps_refusing_sets_off_no_stream_of_probes(
+        string greeting, string heard, int probes)
     {
         await using var mx = await Start();
         backend.Script = command => command == MockBackend.Greeting ? greeting : null;
@@ -185,7 +191,8 @@ public sealed class RelayTests : IDisposable
     {
         backend.Extensions = [extension];
 
-        Assert.Contains($"it offers {extension.Split(' ')[0]}", (await Assert.ThrowsAsync<InputException>(() => Start())).Message);
+        Assert.Contains(
+            $"it offers {extension.Split(' ')[0]}", (await Assert.ThrowsAsync<InputException>(() => Start())).Message);
 
         await using var mx = await Start("--skip-relay-check");
         Assert.StartsWith("250", await mx.Attempt(Listed));

@@ -66,8 +66,12 @@ public class ParsingTests
     [Fact]
     public void A_line_may_be_2048_bytes_with_its_line_end()
     {
-        Assert.Equal([Verb.Noop, Verb.Quit], Commands("NOOP " + new string('x', 2041) + "\r\nQUIT\r\n", 100).Select(command => command.Verb));
-        Assert.Equal([Verb.TooLong, Verb.Quit], Commands("NOOP " + new string('x', 2042) + "\r\nQUIT\r\n", 100).Select(command => command.Verb));
+        Assert.Equal(
+            [Verb.Noop, Verb.Quit],
+            Commands("NOOP " + new string('x', 2041) + "\r\nQUIT\r\n", 100).Select(command => command.Verb));
+        Assert.Equal(
+            [Verb.TooLong, Verb.Quit],
+            Commands("NOOP " + new string('x', 2042) + "\r\nQUIT\r\n", 100).Select(command => command.Verb));
     }
 
     [Fact]
@@ -116,7 +120,9 @@ public class ParsingTests
             if (finding == MessageScanner.Finding.End)
                 return passed.ToString();
             if (finding == MessageScanner.Finding.More)
-                end = end < bytes.Length ? (int)Math.Min((long)end + fragment, bytes.Length) : throw new InvalidOperationException("No end found");
+                end = end < bytes.Length
+                    ? (int)Math.Min((long)end + fragment, bytes.Length)
+                    : throw new InvalidOperationException("No end found");
         }
     }
 }

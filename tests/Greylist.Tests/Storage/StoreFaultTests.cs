@@ -25,7 +25,8 @@ public sealed class StoreFaultTests : IDisposable
     [Theory]
     [InlineData("pass", "250")]
     [InlineData("defer", "451")]
-    public async Task While_the_database_is_locked_strangers_meet_the_setting_and_it_recovers_by_itself(string setting, string reply)
+    public async Task While_the_database_is_locked_strangers_meet_the_setting_and_it_recovers_by_itself(
+        string setting, string reply)
     {
         await using var mx = await Start("--on-store-failure", setting);
         await mx.Ripen("127.20.0.1");
@@ -54,7 +55,8 @@ public sealed class StoreFaultTests : IDisposable
             Launcher = ["unshare", "--mount", "sh", "-c", $"mount -t tmpfs -o size=8m none {folder} && exec \"$@\"", "sh"],
         }.Run("--backend", backend.Endpoint);
 
-        await Child.Run("nsenter", "--mount", "--target", $"{mx.Process.Id}", "dd", "if=/dev/zero", $"of={folder}/filler", "bs=4096");
+        await Child.Run(
+            "nsenter", "--mount", "--target", $"{mx.Process.Id}", "dd", "if=/dev/zero", $"of={folder}/filler", "bs=4096");
         await Wait.Until(async () => await Stranger(mx) is ['2', ..]);
         for (var i = 0; i < 5; i++)
             Assert.StartsWith("250", await Stranger(mx));
@@ -78,7 +80,8 @@ public sealed class StoreFaultTests : IDisposable
 
         Assert.StartsWith("250", await Stranger(mx));
 
-        (await Child.Run("nsenter", "--mount", "--target", $"{mx.Process.Id}", "mount", "-o", "remount,bind,rw", folder)).Succeeded();
+        (await Child.Run("nsenter", "--mount", "--target", $"{mx.Process.Id}", "mount", "-o", "remount,bind,rw", folder))
+            .Succeeded();
         await mx.Process.Logs("store: working again");
         Assert.Equal(Sender.Greylisted, await Stranger(mx));
     }
@@ -134,7 +137,8 @@ public sealed class StoreFaultTests : IDisposable
     {
         var (log, clock) = (new MemoryLog(), new FakeTimeProvider());
         using var disk = new SemaphoreSlim(0);
-        using var worker = new SqliteWorker(new SqliteFile(SqliteFile.InMemory, StoreRole.Daemon, clock, log), upkeep: _ => false, clock);
+        using var worker = new SqliteWorker(
+            new SqliteFile(SqliteFile.InMemory, StoreRole.Daemon, clock, log), upkeep: _ => false, clock);
         Task[] waiting = [worker.Write(_ => disk.Wait(Wait.Limit)), worker.Read(database => database.Number("SELECT 1"))];
 
         await Wait.Until(() =>
@@ -192,7 +196,9 @@ public sealed class StoreFaultTests : IDisposable
         Assert.StartsWith("250", await mx.Attempt(answered.Last(), $"{answered.Last()}@example.com"));
         using var database = Open();
         Assert.Equal("ok", Query(database, "PRAGMA integrity_check"));
-        Assert.Equal(Query(database, "SELECT count(*) FROM triplet"), Query(database, "SELECT triplets FROM census WHERE network = ''"));
+        Assert.Equal(
+            Query(database, "SELECT count(*) FROM triplet"),
+            Query(database, "SELECT triplets FROM census WHERE network = ''"));
         Assert.Empty(Directory.GetFiles(scratch["state"], "*.corrupt-*"));
     }
 
@@ -222,7 +228,8 @@ public sealed class StoreFaultTests : IDisposable
 
     private Task<string> Stranger(Mx mx) => mx.Attempt(NextStranger());
 
-    private Task<TestDaemon> Start(params string[] flags) => new TestDaemon { Database = Database }.Run(["--backend", backend.Endpoint, .. flags]);
+    private Task<TestDaemon> Start(params string[] flags) =>
+        new TestDaemon { Database = Database }.Run(["--backend", backend.Endpoint, .. flags]);
 
     private SqliteConnection Open()
     {

@@ -10,7 +10,9 @@ internal sealed class DaemonProcess : Mx, IDisposable
 
     public string Database { get => field ?? scratch["greylist.db"]; init; }
 
-    /// <summary>A command that runs the daemon by exec, such as <c>prlimit --nofile=256</c> or <c>ip netns exec NAME</c>.</summary>
+    /// <summary>
+    /// A command that runs the daemon by exec, such as <c>prlimit --nofile=256</c> or <c>ip netns exec NAME</c>.
+    /// </summary>
     public string[] Launcher { get; init; } = [];
 
     public Child Process { get; private set; }
@@ -38,7 +40,8 @@ internal sealed class DaemonProcess : Mx, IDisposable
     {
         Process?.Dispose();
         Process = new Child(command[0], command[1..]);
-        await Wait.Until(() => Process.Log.Contains("listening on ", StringComparison.Ordinal) || Process.HasExited, () => Process.Log);
+        await Wait.Until(
+            () => Process.Log.Contains("listening on ", StringComparison.Ordinal) || Process.HasExited, () => Process.Log);
         Assert.False(Process.HasExited, Process.Log);
     }
 

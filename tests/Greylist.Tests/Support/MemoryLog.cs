@@ -18,7 +18,8 @@ internal sealed class MemoryLog : ILogger
 
     public IDisposable BeginScope<TState>(TState state) => null;
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
+    public void Log<TState>(
+        LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
         lines.Enqueue($"{logLevel}: {formatter(state, exception)}");
 
     public override string ToString() => string.Join('\n', lines);

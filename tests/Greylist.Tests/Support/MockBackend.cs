@@ -6,7 +6,9 @@ using System.Text;
 
 namespace Greylist.Tests.Support;
 
-/// <summary>A mail server on a real socket, which records what it hears and can be told to misbehave. It takes mail for example.org.</summary>
+/// <summary>
+/// A mail server on a real socket, which records what it hears and can be told to misbehave. It takes mail for example.org.
+/// </summary>
 internal sealed class MockBackend : IDisposable
 {
     /// <summary>Answers that a <see cref="Script"/> can give instead of a reply.</summary>
@@ -33,7 +35,8 @@ internal sealed class MockBackend : IDisposable
 
     public bool ExpectsProxyHeader { get; set; } = true;
 
-    public string[] Extensions { get; set; } = ["PIPELINING", "SIZE 50000000", "8BITMIME", "SMTPUTF8", "DSN", "CHUNKING", "AUTH PLAIN"];
+    public string[] Extensions { get; set; } =
+        ["PIPELINING", "SIZE 50000000", "8BITMIME", "SMTPUTF8", "DSN", "CHUNKING", "AUTH PLAIN"];
 
     /// <summary>The reply to a command, or null for the ordinary one. It is not asked about the daemon's probes.</summary>
     public Func<string, string> Script { get; set; } = _ => null;
@@ -108,7 +111,8 @@ internal sealed class MockBackend : IDisposable
                 "EHLO" => string.Concat(Extensions.Prepend("backend.example.org").Select(line => $"250-{line}\r\n")) + "250 HELP",
                 "MAIL" when sender is not null => "503 nested MAIL",
                 "RCPT" when sender is null => "503 need MAIL",
-                "RCPT" when command.Contains('@') && !command.Contains("@example.org>", StringComparison.OrdinalIgnoreCase) => "554 5.7.1 no relaying",
+                "RCPT" when command.Contains('@') && !command.Contains("@example.org>", StringComparison.OrdinalIgnoreCase) =>
+                    "554 5.7.1 no relaying",
                 "HELO" or "MAIL" or "RCPT" or "RSET" or "NOOP" => "250 backend agrees",
                 "DATA" => recipients.Count > 0 ? "354 go on" : "554 no recipients",
                 "QUIT" => "221 backend says bye",

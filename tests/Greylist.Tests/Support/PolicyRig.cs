@@ -15,7 +15,8 @@ internal sealed class PolicyRig : IAsyncDisposable
     public PolicyRig(string zone = "", params string[] flags)
     {
         Dns = new TestDns(zone);
-        var files = flags.Select((flag, i) => flag.StartsWith("file:", StringComparison.Ordinal) ? scratch.Write($"list{i}", flag[5..]) : flag);
+        var files = flags.Select(
+            (flag, i) => flag.StartsWith("file:", StringComparison.Ordinal) ? scratch.Write($"list{i}", flag[5..]) : flag);
         var commandLine = Cli.Parse(["serve", "--backend", "127.0.0.1:9", "--resolver", $"{Dns.Endpoint}", .. files]);
         Assert.Empty(commandLine.Errors);
         var (config, log) = (((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine), new MemoryLog());
@@ -40,7 +41,8 @@ internal sealed class PolicyRig : IAsyncDisposable
 
     public string Route(string client) => Brief(Parts.Greylister.Route(Address.Parse(client)));
 
-    public Task AddSpamtrap(string address) => Parts.Roster.DecideAsync(new Entry(EntryKind.Spamtrap, address, Time.Now(), Entry.Never));
+    public Task AddSpamtrap(string address) =>
+        Parts.Roster.DecideAsync(new Entry(EntryKind.Spamtrap, address, Time.Now(), Entry.Never));
 
     public async ValueTask DisposeAsync()
     {

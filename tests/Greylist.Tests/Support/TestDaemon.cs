@@ -20,10 +20,13 @@ internal sealed class TestDaemon : Mx, IAsyncDisposable
 
     public Daemon Daemon { get; private set; }
 
-    /// <summary>In the flags, <c>{port}</c> stands for <see cref="Mx.Port"/>. A daemon that refuses to start throws its reason.</summary>
+    /// <summary>
+    /// In the flags, <c>{port}</c> stands for <see cref="Mx.Port"/>. A daemon that refuses to start throws its reason.
+    /// </summary>
     public static Task<TestDaemon> Start(params string[] flags) => new TestDaemon().Run(flags);
 
-    public static Task<TestDaemon> Start(MockBackend backend, params string[] flags) => Start(["--backend", backend.Endpoint, .. flags]);
+    public static Task<TestDaemon> Start(MockBackend backend, params string[] flags) =>
+        Start(["--backend", backend.Endpoint, .. flags]);
 
     public async Task<TestDaemon> Run(params string[] flags)
     {
@@ -34,7 +37,8 @@ internal sealed class TestDaemon : Mx, IAsyncDisposable
             Daemon = new Daemon(((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine), Time, Log);
             var ready = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
             Daemon.Ready += ready.SetResult;
-            running = Task.Factory.StartNew(Daemon.Run, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously);
+            running = Task.Factory.StartNew(
+                Daemon.Run, TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously);
             await await Task.WhenAny(ready.Task, running).WaitAsync(Wait.Limit);
             return this;
         }

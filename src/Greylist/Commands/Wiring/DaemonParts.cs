@@ -5,7 +5,8 @@ using Greylist.Logging;
 namespace Greylist.Commands.Wiring;
 
 /// <summary>The daemon's core, to which the optional parts attach themselves.</summary>
-internal sealed record DaemonParts(Config Config, PolicyParts Policy, FrontParts Front, ConnectionTable Connections, Vitals Vitals, Chores Chores)
+internal sealed record DaemonParts(
+    Config Config, PolicyParts Policy, FrontParts Front, ConnectionTable Connections, Vitals Vitals, Chores Chores)
 {
     public TimeProvider Time => Front.Time;
 

@@ -26,10 +26,13 @@ internal static class Options
         var port = config.SourceOf(ListenSettings.Port) >= source ? config.Get(ListenSettings.Port) : null;
         if (endpoints.Count == 0)
             throw new UsageException("listen is empty; give at least one ADDR:PORT");
-        if (source != Source.Default && (config.SourceOf(ListenSettings.ListenAddress) == source || config.SourceOf(ListenSettings.Port) == source))
+        if (source != Source.Default
+            && (config.SourceOf(ListenSettings.ListenAddress) == source || config.SourceOf(ListenSettings.Port) == source))
             throw new UsageException("give either listen, or address (-l) and port (-p), but not both");
         return [.. endpoints
-            .SelectMany(endpoint => addresses.DefaultIfEmpty(endpoint.Address), (endpoint, address) => new Endpoint(address, port ?? endpoint.Port))
+            .SelectMany(
+                endpoint => addresses.DefaultIfEmpty(endpoint.Address),
+                (endpoint, address) => new Endpoint(address, port ?? endpoint.Port))
             .Distinct()];
     }
 
@@ -51,15 +54,17 @@ internal static class Options
         if (options.GreyExpiry <= options.PassTime)
         {
             throw new UsageException(
-                $"greyexp ({Duration.Format(options.GreyExpiry)}) must be longer than passtime ({Duration.Format(options.PassTime)}), "
-                + "or no retry could ever pass");
+                $"greyexp ({Duration.Format(options.GreyExpiry)}) must be longer "
+                + $"than passtime ({Duration.Format(options.PassTime)}), or no retry could ever pass");
         }
         return options is { Observe: true, HasBackend: false }
             ? throw new UsageException("observe needs a backend: without one every client is deferred")
             : options;
 
         TimeSpan Timing(Setting<TimeSpan> setting, Func<Timings, TimeSpan> pick) =>
-            config.SourceOf(PolicySettings.SpamdTimings) > config.SourceOf(setting) ? pick(config.Get(PolicySettings.SpamdTimings)!) : config.Get(setting);
+            config.SourceOf(PolicySettings.SpamdTimings) > config.SourceOf(setting)
+                ? pick(config.Get(PolicySettings.SpamdTimings)!)
+                : config.Get(setting);
     }
 
     public static WidthGuard WidthGuard(this Config config) => new()
@@ -116,7 +121,8 @@ internal static class Options
             MostTarpitted = Math.Min(tarpitted ?? (int)(most * 9L / 10), most),
             MostPerAddress = config.Get(ListenSettings.MaxPerAddress),
             Reject = config.Get(TarpitSettings.Reject)
-                && !(config.Get(TarpitSettings.Tempfail) && config.SourceOf(TarpitSettings.Tempfail) >= config.SourceOf(TarpitSettings.Reject)),
+                && !(config.Get(TarpitSettings.Tempfail)
+                    && config.SourceOf(TarpitSettings.Tempfail) >= config.SourceOf(TarpitSettings.Reject)),
             TarpitWindow = config.Get(TarpitSettings.Window),
             Verbose = config.Get(ProcessSettings.Verbose),
             LowPriorityMx = config.Get(PolicySettings.LowPriorityMx),
