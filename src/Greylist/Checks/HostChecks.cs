@@ -35,8 +35,8 @@ internal static partial class HostChecks
         if (list.Modified == default)
             return Finding.Warning(list.Kind, $"{list.Name} has not been fetched yet; the daemon does that when it starts");
 
-        var (age, entries) = (now - list.Modified, list.Entries == 1 ? "1 entry" : $"{list.Entries} entries");
-        var state = $"{list.Name} has {entries} and is {Duration.Format(age)} old";
+        var age = now - list.Modified;
+        var state = $"{list.Name} has {list.EntriesInWords} and is {Duration.Format(age)} old";
         if (list.Entries == 0)
             return Finding.Warning(list.Kind, $"{state}; fill it, or take it out of {list.Kind}");
         return list.Kind is "nospamd" or "blocklist" && age > oldest

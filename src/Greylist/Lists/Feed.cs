@@ -156,7 +156,7 @@ internal sealed class Feed
             Addresses = addresses;
         Status = Status with { Entries = addresses.RangeCount, Modified = modified, Fault = null };
         if (changed || recovered)
-            log.Info($"{Kind}: loaded {source.Name}, {Status.Entries} {(Status.Entries == 1 ? "entry" : "entries")}");
+            log.Info($"{Kind}: loaded {source.Name}, {Status.EntriesInWords}");
     }
 
     private void Fail(string cause)

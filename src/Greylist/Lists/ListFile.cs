@@ -6,7 +6,10 @@ namespace Greylist.Lists;
 /// <param name="Kind">The setting that names it.</param>
 /// <param name="Modified">When the content in force was written.</param>
 /// <param name="Fault">Why the latest content is not in force, if it is not.</param>
-internal sealed record ListStatus(string Kind, string Name, int Entries, DateTimeOffset Modified, string? Fault);
+internal sealed record ListStatus(string Kind, string Name, int Entries, DateTimeOffset Modified, string? Fault)
+{
+    public string EntriesInWords => Entries == 1 ? "1 entry" : $"{Entries} entries";
+}
 
 /// <summary>A list and the file that it follows. The list is replaced whole or not at all.</summary>
 internal sealed class ListFile<T> where T : class
@@ -70,6 +73,6 @@ internal sealed class ListFile<T> where T : class
             throw new InputException($"{Path}: the file has become empty, which takes effect only on SIGHUP");
         current = list;
         Status = Status with { Entries = count(list), Modified = File.GetLastWriteTimeUtc(Path), Fault = null };
-        log.Info($"{Status.Kind}: loaded {Path}, {Status.Entries} {(Status.Entries == 1 ? "entry" : "entries")}");
+        log.Info($"{Status.Kind}: loaded {Path}, {Status.EntriesInWords}");
     }
 }

@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Greylist.Policy;
 
 /// <summary>What happens to a connection (the first three) or to a recipient.</summary>
@@ -74,6 +76,5 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule)
         Remaining is { } remaining ? $" passes-in={Duration.Format(remaining)}" : null,
         Source is null ? null : $" source={Source}");
 
-    private static string[] Hyphenated(string[] names) =>
-        Array.ConvertAll(names, System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName);
+    private static string[] Hyphenated(string[] names) => Array.ConvertAll(names, JsonNamingPolicy.KebabCaseLower.ConvertName);
 }

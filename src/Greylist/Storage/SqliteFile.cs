@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Globalization;
 using Greylist.Logging;
 using Microsoft.Data.Sqlite;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Greylist.Storage;
 
@@ -14,8 +15,7 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
 
     private static readonly TimeSpan RetryInterval = TimeSpan.FromSeconds(1);
 
-    private readonly Alarm alarm =
-        new(role == StoreRole.Daemon ? log : Microsoft.Extensions.Logging.Abstractions.NullLogger.Instance, "store");
+    private readonly Alarm alarm = new(role == StoreRole.Daemon ? log : NullLogger.Instance, "store");
     private SqliteDatabase? database;
     private long failedAt;
 
