@@ -29,7 +29,8 @@ internal static class CertificateCheck
         }
         catch (InputException error)
         {
-            return [Finding.Failure(Part, $"{error.Message}; check certificate (-C) and key (-K)")];
+            const string Advice = "check certificate (-C) and key (-K), and that the daemon's user can read both";
+            return [Finding.Failure(Part, $"{error.Message}; {Advice}")];
         }
     }
 

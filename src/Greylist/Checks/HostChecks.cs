@@ -27,6 +27,18 @@ internal static partial class HostChecks
         }
     }
 
+    /// <summary>Webmail and scripts that send through localhost:25 seldom retry, and no address is trusted implicitly.</summary>
+    public static IEnumerable<Finding> LocalSenders(IReadOnlyList<Endpoint> endpoints, OperatorLists lists)
+    {
+        var loopback = Address.Parse("127.0.0.1");
+        var reachable = endpoints.Any(each => each.Port == 25 && (each.Address == loopback || each.Address.Value == 0));
+        if (reachable && lists.AllowedBy(loopback) is null)
+        {
+            yield return Finding.Warning(
+                "nospamd", "programs on this host that send through port 25 will be greylisted; list 127.0.0.1 and ::1 in nospamd");
+        }
+    }
+
     /// <param name="oldest">For address tables, which a job should renew. The other lists are written once.</param>
     public static Finding List(ListStatus list, TimeSpan oldest, DateTimeOffset now)
     {
@@ -38,7 +50,7 @@ internal static partial class HostChecks
         var age = now - list.Modified;
         var state = $"{list.Name} has {list.EntriesInWords} and is {Duration.Format(age)} old";
         if (list.Entries == 0)
-            return Finding.Warning(list.Kind, $"{state}; fill it, or take it out of {list.Kind}");
+            return Finding.Warning(list.Kind, $"{state}; if a job writes it, run that job, and otherwise fill it");
         return list.Kind is "nospamd" or "blocklist" && age > oldest
             ? Finding.Warning(list.Kind, $"{state}; see that spfwalk or whatever writes it still runs, or raise --max-list-age")
             : Finding.Ok(list.Kind, state);

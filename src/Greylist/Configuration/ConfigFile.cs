@@ -16,7 +16,9 @@ internal static class ConfigFile
             throw new UsageException($"{path}: the file has more than the limit of {MostLines} lines");
 
         // Web pages indent with no-break spaces, which TOML does not count as spaces.
-        var document = SyntaxParser.Parse(string.Join('\n', lines).Replace('\u00a0', ' ') + "\n", path);
+        var toml = string.Join('\n', lines).Replace('\u00a0', ' ') + "\n";
+        // Repeated keys are found below: the library's own message for them quotes half of the file.
+        var document = SyntaxParser.Parse(toml, path, validate: false);
         if (document.Diagnostics.FirstOrDefault(each => each.Kind == DiagnosticMessageKind.Error) is { } fault)
         {
             var line = lines.ElementAtOrDefault(fault.Span.Start.Line) ?? "";

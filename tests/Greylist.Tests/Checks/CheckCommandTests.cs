@@ -38,6 +38,16 @@ public sealed class CheckCommandTests : IDisposable
         Assert.StartsWith("250", await mx.Attempt("127.20.0.1"));
     }
 
+    [Theory]
+    [InlineData("192.0.2.1", true)]
+    [InlineData("127.0.0.1", false)]
+    public async Task On_port_25_it_warns_unless_this_host_s_own_programs_are_listed(string listed, bool warns)
+    {
+        var findings = await Check(0, "--listen", "[::]:25", "--nospamd", scratch.Write("nospamd", listed));
+
+        Assert.Equal(warns, findings.Any(finding => finding.Contains("programs on this host", StringComparison.Ordinal)));
+    }
+
     [Fact]
     public async Task Every_failing_part_is_reported_in_one_run_with_the_setting_to_change()
     {

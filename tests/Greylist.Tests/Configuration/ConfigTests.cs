@@ -44,6 +44,10 @@ public sealed class ConfigTests : IDisposable
     }
 
     [Fact]
+    public void Nobody_is_stuttered_while_observing() =>
+        Assert.Equal(TimeSpan.Zero, Read("observe = true").FrontOptions(1024, new MemoryLog()).Stutter);
+
+    [Fact]
     public void Flags_win_over_the_file_in_whichever_spelling()
     {
         var config = Read(
@@ -91,6 +95,7 @@ public sealed class ConfigTests : IDisposable
     [InlineData("passtime = [\"5m\"]", "greylist.toml:1: passtime: it takes one value")]
     [InlineData("verbose = \"yes\"", "greylist.toml:1: verbose: 'yes' is neither true nor false")]
     [InlineData("stutter = 1\nStutter = 2", "greylist.toml:2: stutter: the key is set twice")]
+    [InlineData("# first\nstutter = 1\nstutter = 2", "greylist.toml:3: stutter: the key is set twice")]
     [InlineData("# top\n[serve]\nstutter = 1", "greylist.toml:2: this file has no [sections]")]
     [InlineData("passtime = \"3d\"", "greyexp (2d) must be longer than passtime (3d)")]
     [InlineData("observe = true", "observe needs a backend")]

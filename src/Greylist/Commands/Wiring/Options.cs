@@ -114,7 +114,7 @@ internal static class Options
         {
             Hostname = config.Hostname(),
             Banner = config.Get(ListenSettings.Banner),
-            Stutter = config.Get(TarpitSettings.Stutter),
+            Stutter = config.Get(PolicySettings.Observe) ? TimeSpan.Zero : config.Get(TarpitSettings.Stutter),
             ByteDelay = config.Get(TarpitSettings.ByteDelay),
             DeferAtData = config.Get(PolicySettings.DeferPoint) == DeferAt.Data,
             MostConnections = most,

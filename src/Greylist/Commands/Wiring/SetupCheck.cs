@@ -66,6 +66,7 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
         {
             var policy = new PolicyParts(config, store, time, new WarningCollector("lists", findings));
             findings.AddRange(policy.Lists.Statuses.Select(list => HostChecks.List(list, oldestList, time.GetUtcNow())));
+            findings.AddRange(HostChecks.LocalSenders(config.Endpoints(), policy.Lists));
         }
         catch (InputException error)
         {
