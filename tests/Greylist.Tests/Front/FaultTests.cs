@@ -89,7 +89,10 @@ public class FaultTests
     {
         var pipe = new System.IO.Pipelines.Pipe();
         using var log = new DaemonLogger(pipe.Writer.AsStream(), TimeProvider.System, LogLevel.Information, forJournal: true);
-        for (var i = 0; i < 10_000; i++)
+        // More than the pipe holds, so that the log's thread is stuck before the rest comes.
+        log.Info(new string('x', 100_000));
+        pipe.Reader.AdvanceTo((await pipe.Reader.ReadAsync()).Buffer.Start);
+        for (var i = 1; i < 10_000; i++)
             log.Info(new string('x', 1000));
         Assert.InRange(log.Dropped, 1000, 9000);
 
