@@ -15,9 +15,7 @@ public static partial class AtomicFile
         try
         {
             var old = Examine(path);
-            var file = new FileInfo(path);
-            var target = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
-            WriteAndRename(target, old, write);
+            WriteAndRename(Links.Follow(path).FullName, old, write);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {

@@ -54,6 +54,19 @@ public sealed class AtomicFileTests : IDisposable
     }
 
     [Fact]
+    public void A_link_inside_a_linked_folder_is_followed_as_the_kernel_does_and_a_loop_is_refused()
+    {
+        var target = scratch.Write("deep/archive/table", "old");
+        File.CreateSymbolicLink(Directory.CreateDirectory(scratch["deep/live"]).FullName + "/table", "../archive/table");
+        Directory.CreateSymbolicLink(scratch["short"], "deep/live");
+        AtomicFile.Replace(scratch["short/table"], output => output.Write("new"));
+        Assert.Equal("new", File.ReadAllText(target));
+
+        File.CreateSymbolicLink(scratch["loop"], "loop");
+        Assert.EndsWith("its links form a loop", Error(() => AtomicFile.Replace(scratch["loop"], _ => { })));
+    }
+
+    [Fact]
     public async Task Only_a_regular_file_is_replaced()
     {
         (await Child.Run("mkfifo", scratch["pipe"])).Succeeded();

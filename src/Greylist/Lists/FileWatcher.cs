@@ -67,7 +67,7 @@ internal sealed class FileWatcher
         {
             try
             {
-                var file = (FileInfo?)File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path);
+                var file = Links.Follow(path);
                 var content = new Content(file.Length, file.LastWriteTimeUtc, file.UnixFileMode, before.Content.Hash);
                 var look = new Look(content, file.FullName, file.Directory!.LastWriteTimeUtc);
                 if (look == before || content.Length == 0)

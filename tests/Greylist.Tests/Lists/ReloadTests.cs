@@ -53,6 +53,23 @@ public sealed class ReloadTests : IDisposable
         Assert.Equal("192.0.2.44", Settled());
     }
 
+    [Fact]
+    public void A_renewal_is_noticed_through_a_link_to_a_folder_such_as_certbot_s()
+    {
+        Directory.CreateDirectory(scratch["acme/live/mx"]);
+        Directory.CreateSymbolicLink(scratch["tls"], "acme/live/mx");
+        File.Delete(list.Path);
+        File.CreateSymbolicLink(list.Path, "tls/current");
+
+        foreach (var address in (string[])["192.0.2.3", "192.0.2.4"])
+        {
+            scratch.Write($"acme/archive/{address}", address);
+            File.Delete(scratch["tls/current"]);
+            File.CreateSymbolicLink(scratch["tls/current"], $"../../archive/{address}");
+            Assert.Equal(address, Settled());
+        }
+    }
+
     [Theory]
     [InlineData("192.0.2.2\n192.0.2.300\n", "nospamd:2: '192.0.2.300' is not an address or network")]
     [InlineData("# all gone\n", "takes effect only on SIGHUP")]
