@@ -90,13 +90,16 @@ public static class AddressTable
         if (syntax != TableSyntax.Pf && text.IndexOf(';') is >= 0 and var remark)
             text = text[..remark];
 
+        // In a remark, a date or a score such as 12/3 would read as a shortened network.
+        var takesShortForm = true;
         while (!(text = text.TrimStart()).IsEmpty)
         {
             var word = text[..WordLength(text)];
             var bare = word.TrimStart('!');
             var excluded = (word.Length - bare.Length) % 2 == 1;
-            if (TryTakeRange(ref text, out var first, out var end))
+            if (TryTakeRange(ref text, syntax, out var first, out var end))
             {
+                takesShortForm = syntax == TableSyntax.Pf;
                 if (bare.Length < word.Length)
                     return "a range cannot be excluded; write it as networks";
                 if (!Address.TryParse(end, out var last))
@@ -110,6 +113,11 @@ public static class AddressTable
 
             text = text[word.Length..].TrimStart();
             if (TryParseNetwork(bare, out var network))
+            {
+                takesShortForm = syntax == TableSyntax.Pf;
+                entries.Add(new TableEntry(network, excluded, line));
+            }
+            else if (takesShortForm && TryParseShortForm(bare, out network))
                 entries.Add(new TableEntry(network, excluded, line));
             else if (word is "weight" && entries.Count > 0 && Text.TryParseDecimal(text[..WordLength(text)], 65535, out _))
                 text = text[WordLength(text)..];
@@ -128,30 +136,37 @@ public static class AddressTable
     }
 
     /// <summary>An end that is only nearly an address still makes a range, or it would pass for a remark.</summary>
-    private static bool TryTakeRange(ref ReadOnlySpan<char> text, out Address first, out string end)
+    private static bool TryTakeRange(ref ReadOnlySpan<char> text, TableSyntax syntax, out Address first, out string end)
     {
         (first, end) = (default, "");
-        var dash = text.IndexOfAny('-', '\u2013');
-        if (dash < 0 || !Address.TryParse(text[..dash].TrimStart('!').TrimEnd(), out first))
+        // For spamd-setup, spaces alone separate the ends too.
+        var gap = syntax == TableSyntax.SpamdSetup ? text.IndexOfAny("-\u2013 \t") : text.IndexOfAny('-', '\u2013');
+        if (gap < 0 || !Address.TryParse(text[..gap].TrimStart('!').TrimEnd(), out first))
             return false;
-        var rest = text[dash..].TrimStart("-\u2013 \t");
+        var rest = text[gap..].TrimStart("-\u2013 \t");
         end = rest[..WordLength(rest)].ToString();
-        if (!Address.TryParse(end, out _) && end.Split('.') is not [_, _, _, [>= '0' and <= '9', ..]])
+        var isRange = text[..^rest.Length].ContainsAny('-', '\u2013')
+            ? Address.TryParse(end, out _) || end.Split('.') is [_, _, _, [>= '0' and <= '9', ..]]
+            : text[0] != '!' && Address.TryParse(end, out var last) && !first.IsV6 && !last.IsV6 && first < last;
+        if (isRange)
+            text = rest[end.Length..];
+        return isRange;
+    }
+
+    private static bool TryParseNetwork(ReadOnlySpan<char> word, out Network network)
+    {
+        if (!Network.TryParse(word, out network))
             return false;
-        text = rest[end.Length..];
+        // Clients are unmapped when they connect, so a mapped entry would never match.
+        if (network.First.Unmapped is { IsV6: false } unmapped && network.IsV6)
+            network = new Network(unmapped, network.PrefixLength - 96);
         return true;
     }
 
     /// <summary>pf also takes a shortened IPv4 network, such as <c>10/8</c>.</summary>
-    private static bool TryParseNetwork(ReadOnlySpan<char> word, out Network network)
+    private static bool TryParseShortForm(ReadOnlySpan<char> word, out Network network)
     {
-        if (Network.TryParse(word, out network))
-        {
-            // Clients are unmapped when they connect, so a mapped entry would never match.
-            if (network.First.Unmapped is { IsV6: false } unmapped && network.IsV6)
-                network = new Network(unmapped, network.PrefixLength - 96);
-            return true;
-        }
+        network = default;
         var slash = word.IndexOf('/');
         return slash > 0 && word.Count('.') is < 3 and var dots
             && Network.TryParse(string.Concat(word[..slash], ".0.0.0".AsSpan(2 * dots), word[slash..]), out network);

@@ -56,6 +56,22 @@ public class AddressTableTests
         Read("; header\n192.0.2.0/24 ; SBL1\n198.51.100.1 seen 10.0.0.1", TableSyntax.Blocklist).ToString());
 
     [Theory]
+    [InlineData("192.0.2.7 12/3 spam run", TableSyntax.Blocklist, "192.0.2.7")]
+    [InlineData("192.0.2.6 - 192.0.2.7 8/10", TableSyntax.SpamdSetup, "192.0.2.6/31")]
+    [InlineData("10/8 172.16/12", TableSyntax.Blocklist, "10.0.0.0/8 172.16.0.0/12")]
+    [InlineData("192.0.2.7 10/8", TableSyntax.Pf, "10.0.0.0/8 192.0.2.7")]
+    public void A_date_or_a_score_in_a_remark_is_no_network(string line, TableSyntax syntax, string expected) =>
+        Assert.Equal(expected, Read(line, syntax).ToString());
+
+    [Theory]
+    [InlineData("192.0.2.0 192.0.2.3", TableSyntax.SpamdSetup, "192.0.2.0/30")]
+    [InlineData("192.0.2.0  -  192.0.2.3", TableSyntax.SpamdSetup, "192.0.2.0/30")]
+    [InlineData("192.0.2.3 192.0.2.0", TableSyntax.SpamdSetup, "192.0.2.0 192.0.2.3")]
+    [InlineData("192.0.2.0 192.0.2.3", TableSyntax.Blocklist, "192.0.2.0 192.0.2.3")]
+    public void Only_for_spamd_setup_do_spaces_alone_make_a_range(string line, TableSyntax syntax, string expected) =>
+        Assert.Equal(expected, Read(line, syntax).ToString());
+
+    [Theory]
     [InlineData("!192.0.2.1 - 192.0.2.9")]
     [InlineData("192.0.2.1 - 192.0.2.999")]
     public void A_broken_range_is_not_taken_for_an_address_and_a_remark(string line) =>
