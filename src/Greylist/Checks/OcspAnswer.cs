@@ -14,6 +14,9 @@ internal sealed record OcspAnswer(string Status, string? Fault = null)
 {
     private static readonly TimeSpan ClockSkew = TimeSpan.FromMinutes(5);
 
+    /// <summary>Of a response that names no next update, which would otherwise outlast any revocation.</summary>
+    private static readonly TimeSpan AssumedLifetime = TimeSpan.FromDays(10);
+
     /// <summary>RFC 6960 section 4.2.1.</summary>
     private static readonly string[] Outcomes =
         ["successful", "malformedRequest", "internalError", "tryLater", "4", "sigRequired", "unauthorized"];
@@ -82,7 +85,7 @@ internal sealed record OcspAnswer(string Status, string? Fault = null)
         };
         if (answer.ThisUpdate > now + ClockSkew)
             return answer with { Status = "invalid", Fault = "it is dated in the future; check the clock" };
-        return answer.NextUpdate is { } end && end < now - ClockSkew
+        return (answer.NextUpdate ?? answer.ThisUpdate + AssumedLifetime) is { } end && end < now - ClockSkew
             ? answer with { Status = "expired", Fault = $"the response was valid until {CertificateFacts.Format(end)}" }
             : answer;
     }

@@ -19,6 +19,7 @@ public sealed class OcspTests : IDisposable
     private readonly Scratch scratch = new();
     private readonly int port = Ports.Next();
     private readonly TestCertificate own;
+    private string[] lifetime = ["-ndays", "1"];
 
     public OcspTests() =>
         own = TestCertificate.For(extensions: new X509AuthorityInformationAccessExtension([Url], [Url + "issuer"]));
@@ -66,6 +67,19 @@ public sealed class OcspTests : IDisposable
         Assert.Contains(fault ?? "none", (string)ocsp["fault"] ?? "none");
         if (status != "invalid")
             Assert.Equal(TimeSpan.FromDays(1), (DateTimeOffset)ocsp["next_update"] - (DateTimeOffset)ocsp["this_update"]);
+    }
+
+    [TheoryNeeding("openssl")]
+    [InlineData(9, "good")]
+    [InlineData(11, "expired")]
+    public async Task A_response_without_a_next_update_does_not_last_for_ever(int daysLater, string status)
+    {
+        lifetime = [];
+        var response = File.ReadAllBytes(await Saved(Good, Issuer));
+
+        var answer = OcspAnswer.Verify(response, own.Certificate, Issuer.Certificate, DateTimeOffset.UtcNow.AddDays(daysLater));
+
+        Assert.Equal((status, null), (answer.Status, answer.NextUpdate));
     }
 
     [FactNeeding("openssl")]
@@ -148,7 +162,7 @@ public sealed class OcspTests : IDisposable
 
     private string[] ResponderFlags(string state, TestCertificate signer) =>
     [
-        "ocsp", "-ndays", "1", "-CA", scratch.Write("issuer.pem", Issuer.Pem), "-rsigner",
+        "ocsp", .. lifetime, "-CA", scratch.Write("issuer.pem", Issuer.Pem), "-rsigner",
         scratch.Write("signer.pem", signer.Pem + signer.KeyPem),
         "-index", scratch.Write(
             "index.txt", state is null ? "" : $"{state}\t{own.Certificate.SerialNumber}\tunknown\t/CN=mx.example.org\n"),
