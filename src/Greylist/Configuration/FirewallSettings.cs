@@ -23,7 +23,7 @@ internal static class FirewallSettings
 
     public static readonly Setting<IReadOnlyList<FirewallTable>> Tables = Group.List(
         "firewall-table", "TABLE", Values.Choice<FirewallTable>,
-        "A table to keep: white, nospamd or blocked. Without it, white and blocked, and nospamd if there is such a file.");
+        "A table to keep: white, nospamd or blocked. Without it, all. nospamd is kept only if there is such a file.");
 
     public static readonly Setting<int> MaxEntries = Group.Value(
         "firewall-max-entries", "N", Values.Number(1, 10_000_000), "200000", "The most networks that are loaded into one table.");

@@ -56,13 +56,14 @@ internal sealed class ReportProcess : IEventSink, IDisposable
     {
         try
         {
-            for (var pause = ShortestPause; ; pause = pause * 2 < LongestPause ? pause * 2 : LongestPause)
+            var backoff = new Backoff(ShortestPause, LongestPause);
+            while (true)
             {
                 var started = time.GetTimestamp();
                 alarm.Raise($"{await RunOnceAsync(start, hostname)}, and will be restarted");
                 if (time.GetElapsedTime(started) > LongestPause)
-                    pause = ShortestPause;
-                await Task.Delay(pause, time, stop.Token);
+                    backoff.Reset();
+                await Task.Delay(backoff.Next(), time, stop.Token);
                 Interlocked.Increment(ref restarts);
             }
         }

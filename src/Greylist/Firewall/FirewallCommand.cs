@@ -15,8 +15,8 @@ internal sealed class FirewallCommand(ExternalCommand command, TimeSpan limit)
             .Where(Path.IsPathRooted).Select(folder => Path.Combine(folder, program)).FirstOrDefault(File.Exists) ?? program,
     ]);
 
-    public Task WriteAsync(string arguments, Action<TextWriter> write, CancellationToken cancel) =>
-        RunAsync(arguments, write, read: null, cancel);
+    public Task WriteAsync(string arguments, Action<TextWriter> write) =>
+        RunAsync(arguments, write, read: null, CancellationToken.None);
 
     public async Task<MemoryStream> ReadAsync(string arguments, CancellationToken cancel)
     {

@@ -22,8 +22,11 @@ internal interface IFirewall
     /// <summary>The table's name as the operator sees it.</summary>
     string NameOf(FirewallTable table);
 
-    /// <summary>Replaces one table in one step, creating it if need be. After a failure the old table stands.</summary>
-    Task ReplaceAsync(FirewallTable table, AddressSet addresses, CancellationToken cancel);
+    /// <summary>
+    /// Replaces one table in one step, creating it if need be. It cannot be called off: a pfctl behind doas or ssh would
+    /// outlive us, and take the part that it had read for the whole table.
+    /// </summary>
+    Task ReplaceAsync(FirewallTable table, AddressSet addresses);
 
     /// <summary>Reads, and changes nothing. One call at a time.</summary>
     Task<Survey> SurveyAsync(CancellationToken cancel);

@@ -15,13 +15,13 @@ internal sealed class Nftables(FirewallCommand nft) : IFirewall
     public string NameOf(FirewallTable table) => table.ToString().ToLowerInvariant();
 
     /// <summary>nft applies a file as one transaction.</summary>
-    public Task ReplaceAsync(FirewallTable table, AddressSet addresses, CancellationToken cancel) =>
+    public Task ReplaceAsync(FirewallTable table, AddressSet addresses) =>
         nft.WriteAsync("-f -", script =>
         {
             script.WriteLine($"add table {Table}");
             WriteSet(script, $"{Table} {NameOf(table)}4", "ipv4_addr", addresses.OnlyV4);
             WriteSet(script, $"{Table} {NameOf(table)}6", "ipv6_addr", addresses.OnlyV6);
-        }, cancel);
+        });
 
     public async Task<Survey> SurveyAsync(CancellationToken cancel)
     {

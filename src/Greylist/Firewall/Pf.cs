@@ -12,14 +12,13 @@ internal sealed class Pf(FirewallCommand pfctl, IReadOnlyCollection<FirewallTabl
         _ => "spamd",
     };
 
-    public async Task ReplaceAsync(FirewallTable table, AddressSet addresses, CancellationToken cancel)
+    public async Task ReplaceAsync(FirewallTable table, AddressSet addresses)
     {
         try
         {
             await pfctl.WriteAsync(
                 $"-q -t {NameOf(table)} -T replace -f -",
-                input => TableWriter.Write(input, TableFormat.Pf, NameOf(table), addresses),
-                cancel);
+                input => TableWriter.Write(input, TableFormat.Pf, NameOf(table), addresses));
         }
         catch (IOException error) when (error.Message.Contains("Cannot allocate memory", StringComparison.Ordinal))
         {

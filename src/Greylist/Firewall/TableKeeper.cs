@@ -10,11 +10,10 @@ internal sealed class TableKeeper(
     IFirewall firewall, FirewallTable table, Func<AddressSet?> content, int mostEntries, ILogger log)
 {
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(8);
 
     private readonly Alarm alarm = new(log, $"firewall: table {firewall.NameOf(table)}");
+    private readonly Backoff backoff = new(2 * Interval, TimeSpan.FromSeconds(8));
     private Load? loaded;
-    private TimeSpan pause = Interval;
     private long loads;
 
     public string? Fault => alarm.Fault;
@@ -22,7 +21,7 @@ internal sealed class TableKeeper(
     public long Loads => Interlocked.Read(ref loads);
 
     /// <summary>Returns how long to wait before the next step.</summary>
-    public async Task<TimeSpan> StepAsync(CancellationToken cancel)
+    public async Task<TimeSpan> StepAsync()
     {
         if (content() is not { } wanted || ReferenceEquals(wanted, Volatile.Read(ref loaded)?.Addresses))
             return Interval;
@@ -31,16 +30,17 @@ internal sealed class TableKeeper(
         {
             if (wanted.Networks.Skip(mostEntries).Any())
                 throw new IOException($"it would have more than the limit of {mostEntries} networks (firewall-max-entries)");
-            await firewall.ReplaceAsync(table, wanted, cancel);
+            await firewall.ReplaceAsync(table, wanted);
             Volatile.Write(ref loaded, new Load(wanted));
             Interlocked.Increment(ref loads);
             alarm.Clear();
-            return pause = Interval;
+            backoff.Reset();
+            return Interval;
         }
         catch (IOException error)
         {
             alarm.Raise($"{error.Message}; the table in force is kept");
-            return pause = pause * 2 < LongestPause ? pause * 2 : LongestPause;
+            return backoff.Next();
         }
     }
 

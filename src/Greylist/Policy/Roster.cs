@@ -22,6 +22,7 @@ internal sealed class Roster
     private readonly HashSet<string> unsaved = [];
     private readonly int[] counts = new int[(int)EntryKind.Pause + 1];
     private long version;
+    private volatile bool isLoaded;
 
     public Roster(IStore store, TimeProvider time)
     {
@@ -40,7 +41,29 @@ internal sealed class Roster
     /// <summary>Grows whenever an entry appears, changes its kind or goes.</summary>
     public long Version => Interlocked.Read(ref version);
 
-    public async Task LoadAsync() => Learn(await store.ReadEntriesAsync());
+    /// <summary>Until then it holds only what was decided since the start.</summary>
+    public bool IsLoaded => isLoaded;
+
+    public async Task LoadAsync()
+    {
+        Learn(await store.ReadEntriesAsync());
+        isLoaded = true;
+    }
+
+    /// <summary>Loads the entries if that has yet to succeed, and offers the store what it lacks. It never fails.</summary>
+    public async Task CatchUpAsync()
+    {
+        try
+        {
+            if (!isLoaded)
+                await LoadAsync();
+        }
+        catch (StoreException)
+        {
+            // The store has logged its fault.
+        }
+        await FlushAsync();
+    }
 
     public int Count(EntryKind kind) => counts[(int)kind];
 

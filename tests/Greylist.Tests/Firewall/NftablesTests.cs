@@ -71,6 +71,21 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
     }
 
     [FactNeeding(Needs.Root, "nft", "ip")]
+    public async Task A_white_client_passes_although_a_blocked_set_that_is_out_of_date_holds_it()
+    {
+        using var server = await mx.Enter(() => Listen(Mx4));
+        await mx.Nft($"add element inet greylist blocked4 {{ {Client4} }}");
+        await Start("--firewall-table", "white");
+        await Db("-a", Client4);
+        await Holds("white4", Client4);
+
+        using var sender = await Connect(Client4, Mx4);
+
+        using var arrived = await server.AcceptSocketAsync().WaitAsync(Wait.Limit);
+        Assert.StartsWith($"{Client4}:", $"{arrived.RemoteEndPoint}");
+    }
+
+    [FactNeeding(Needs.Root, "nft", "ip")]
     public async Task Sets_follow_the_lists_are_repaired_and_nothing_else_is_touched()
     {
         await mx.Nft("add table inet mine; add set inet mine white4 { type ipv4_addr; elements = { 203.0.113.1 } }");

@@ -170,11 +170,47 @@ public sealed class PfTests : IDisposable
 
         await using var daemon = await new TestDaemon { Database = scratch["db"] }.Run(Flags);
         await Holds("spamd", "");
+        File.Move(
+            scratch.Write("states.new", "all tcp 192.0.2.25:4000 -> 198.51.100.4:25 ESTABLISHED:ESTABLISHED"),
+            scratch["states"], overwrite: true);
         await Surveys();
         Assert.Equal("192.0.2.1\n", File.ReadAllText(scratch["spamd-white"]));
 
         holder.Script("ROLLBACK");
+        await Holds("spamd-white", "198.51.100.4\n");
+    }
+
+    [Fact]
+    public async Task Without_a_file_the_nospamd_table_is_left_alone_even_if_it_is_named()
+    {
+        scratch.Write("nospamd", "203.0.113.0/24\n");
+        await using var daemon = await Start("--firewall-table", "white", "--firewall-table", "nospamd");
         await Holds("spamd-white", "");
+        await Surveys();
+
+        Assert.Equal("203.0.113.0/24\n", File.ReadAllText(scratch["nospamd"]));
+    }
+
+    [Fact]
+    public async Task A_stop_lets_a_load_finish_since_pfctl_would_take_part_of_a_table_for_all()
+    {
+        scratch.Write("limit", "20000");
+        scratch.Write("pfctl", $"""
+            case "$*" in *replace*) touch {scratch["started"]} ;; esac
+            until [ -e {scratch["go"]} ]; do sleep 0.05; done
+            {Pfctl}
+            """);
+        var table = string.Concat(Enumerable.Range(0, 20_000).Select(i => $"10.{i / 256}.{i % 256}.1\n"));
+        await using var daemon = await Start(
+            "--firewall-table", "nospamd", "--firewall-learn", "none", "--nospamd", scratch.Write("allow", table));
+        await Wait.Until(() => File.Exists(scratch["started"]));
+
+        var stopping = daemon.Stop();
+        await daemon.Log.Shows("stopping");
+        scratch.Write("go", "");
+        await stopping;
+
+        Assert.Equal(table, File.ReadAllText(scratch["nospamd"]));
     }
 
     [Fact]
@@ -196,7 +232,7 @@ public sealed class PfTests : IDisposable
         var command = new FirewallCommand(ExternalCommand.Parse("sleep"), TimeSpan.FromMilliseconds(100));
 
         var fault = await Assert.ThrowsAsync<IOException>(
-            () => command.WriteAsync("600", input => input.Write(new char[1 << 20]), default));
+            () => command.WriteAsync("600", input => input.Write(new char[1 << 20])));
 
         Assert.Equal("'sleep 600' did not finish within 100ms", fault.Message);
     }

@@ -32,7 +32,7 @@ internal sealed class Chores : IDisposable
 
     private void Work(PolicyParts policy, ILogger log)
     {
-        var flushing = Task.CompletedTask;
+        var catchingUp = Task.CompletedTask;
         for (var round = 1L; reloadRequests.Wait(FileWatcher.Interval) is var requested && !stopping; round++)
         {
             try
@@ -40,8 +40,8 @@ internal sealed class Chores : IDisposable
                 policy.Watcher.Poll(requested);
                 if (requested)
                     Reloaded?.Invoke();
-                if (flushing.IsCompleted)
-                    flushing = policy.Roster.FlushAsync();
+                if (catchingUp.IsCompleted)
+                    catchingUp = policy.Roster.CatchUpAsync();
                 if (round % RoundsBetweenSweeps == 0)
                     policy.Roster.DropExpired();
             }

@@ -43,7 +43,7 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
 
         await using var store = await config.OpenStoreAsync(StoreRole.Daemon, time, log);
         var policy = new PolicyParts(config, store, time, log);
-        await LoadAsync(policy.Roster);
+        await policy.Roster.CatchUpAsync();
         using var chores = new Chores(policy, log);
         requestReload = chores.RequestReload;
 
@@ -81,18 +81,6 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
         log.Info("stopping");
         await door.CloseAsync(config.Get(ProcessSettings.ShutdownTimeout));
         await policy.Roster.FlushAsync();
-    }
-
-    private static async Task LoadAsync(Roster roster)
-    {
-        try
-        {
-            await roster.LoadAsync();
-        }
-        catch (StoreException)
-        {
-            // The store has logged its fault, and reports every entry once it works again.
-        }
     }
 
     private void WarnWithoutBackend(PolicyOptions options)

@@ -31,21 +31,22 @@ internal static class FirewallWiring
             ("firewall", () => keepers.Select(keeper => keeper.Fault).OfType<string>().FirstOrDefault() ?? watch.Fault));
         parts.Vitals.Counters.Add(
             ("firewall_loads", "Tables loaded into the firewall.", () => keepers.Sum(keeper => keeper.Loads)));
-        var steps = keepers.Select(keeper => (BackgroundLoops.Step)keeper.StepAsync).Append(watch.StepAsync);
+        var steps = keepers.Select(keeper => (BackgroundLoops.Step)(_ => keeper.StepAsync())).Append(watch.StepAsync);
         return new BackgroundLoops("firewall", parts.Log, steps);
     }
 
     /// <summary>Without a nospamd file of ours, that table may be one that pf.conf or spfwalk fills.</summary>
     private static FirewallTable[] Tables(Config config) =>
-        config.Get(FirewallSettings.Tables) is { Count: > 0 } chosen ? [.. chosen.Distinct()]
-        : config.Get(ListSettings.Nospamd).Count > 0 ? Enum.GetValues<FirewallTable>()
-        : [FirewallTable.White, FirewallTable.Blocked];
+    [
+        .. (config.Get(FirewallSettings.Tables) is { Count: > 0 } chosen ? chosen.Distinct() : Enum.GetValues<FirewallTable>())
+            .Where(table => table != FirewallTable.Nospamd || config.Get(ListSettings.Nospamd).Count > 0),
+    ];
 
     private static Func<AddressSet?> Content(DaemonParts parts, FirewallTable table)
     {
-        var (roster, store) = (parts.Policy.Roster, parts.Policy.Store);
+        var roster = parts.Policy.Roster;
         var content = new TableContent(table, roster, parts.Policy.Lists, parts.Time);
         // A store that has been down since the start must not empty the white table.
-        return () => table == FirewallTable.White && roster.Version == 0 && store.Fault is not null ? null : content.Read();
+        return () => table == FirewallTable.White && !roster.IsLoaded ? null : content.Read();
     }
 }
