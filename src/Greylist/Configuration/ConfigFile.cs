@@ -23,7 +23,11 @@ internal static class ConfigFile
         {
             var line = lines.ElementAtOrDefault(fault.Span.Start.Line) ?? "";
             var hint = line.Contains('=') && !line.Contains('"') ? "; text and durations go in straight double quotes" : "";
-            throw Error(path, fault.Span, Text.Escape(fault.Message) + hint);
+            // The library quotes what it stumbled on, which in a URL may be the password.
+            var cause = $"{line} {fault.Message}".Contains("://", StringComparison.Ordinal)
+                ? "expected key = \"URL\"; in a password, write a quote as %22 and a backslash as %5C"
+                : Text.Escape(fault.Message);
+            throw Error(path, fault.Span, cause + hint);
         }
         if (document.Tables.FirstOrDefault() is { } table)
             throw Error(path, table.Span, "this file has no [sections]; write every key at the top level");

@@ -137,6 +137,18 @@ public sealed class ConfigTests : IDisposable
         }
     }
 
+    [Theory]
+    [InlineData("store \"redis://mx:SeCrEt@127.0.0.1\"")]
+    [InlineData("store = \"redis://mx:a\"SeCrEt@127.0.0.1\"")]
+    [InlineData("store = redis://mx:SeCrEt@127.0.0.1")]
+    public void A_mistake_around_a_URL_does_not_show_its_password(string line)
+    {
+        var message = Assert.Throws<UsageException>(() => Read($"\n{line}")).Message;
+
+        Assert.Contains("greylist.toml:2: expected key = \"URL\"", message);
+        Assert.DoesNotContain("SeCrEt", message);
+    }
+
     private Config Read(string file, params string[] flags)
     {
         string[] fileFlag = flags.Contains("--config") ? [] : ["--config", scratch.Write("greylist.toml", file)];
