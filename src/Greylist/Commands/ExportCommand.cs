@@ -41,6 +41,7 @@ internal sealed class ExportCommand : Subcommand
         if (kind == EntryKind.Spamtrap && chosen is TableFormat.Nft or TableFormat.Ipset)
             throw new UsageException("a firewall set cannot hold mail addresses; use postfix, json or no --format");
 
+        invocation.Config.RequireStore();
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var entries = (await store.ReadEntriesAsync()).Where(entry => entry.Kind == kind && !entry.Deleted);
         if (kind == EntryKind.Spamtrap)

@@ -14,6 +14,9 @@ internal sealed class Alarm(ILogger log, string part)
             log.Error($"{part}: {cause}");
     }
 
+    /// <summary>Gives a fault that has been logged another cause, in silence.</summary>
+    public void Restate(string cause) => Volatile.Write(ref fault, cause);
+
     public void Clear()
     {
         if (Interlocked.Exchange(ref fault, null) is not null)

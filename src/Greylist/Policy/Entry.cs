@@ -17,6 +17,12 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
     /// <summary>The expiry of a spamtrap.</summary>
     public static DateTimeOffset Never { get; } = new(9999, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
+    /// <summary>
+    /// The least time for which a deletion is kept. The entry's own expiry will not do: a host that is away may hold
+    /// an earlier decision that lasts longer.
+    /// </summary>
+    public static TimeSpan DeletionLifetime { get; } = TimeSpan.FromDays(90);
+
     public DateTimeOffset FirstSeen { get; init; } = Decided;
 
     public DateTimeOffset PassedAt { get; init; } = Decided;
@@ -25,7 +31,7 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
 
     public int Passes { get; init; }
 
-    /// <summary>A deleted entry is kept until it would have expired, so that no older copy can bring it back.</summary>
+    /// <summary>A deleted entry is kept for a time, so that no older copy can bring it back.</summary>
     public bool Deleted { get; init; }
 
     public bool IsClient => Kind is EntryKind.White or EntryKind.Trapped;
@@ -50,7 +56,11 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
     public Entry After(Entry? earlier) =>
         earlier is null || Decided > earlier.Decided ? this : this with { Decided = earlier.Decided.AddMilliseconds(1) };
 
-    public Entry Deletion(DateTimeOffset now) => (this with { Deleted = true, Decided = now }).After(this);
+    public Entry Deletion(DateTimeOffset now)
+    {
+        var expires = Expires != Never && Expires > now + DeletionLifetime ? Expires : now + DeletionLifetime;
+        return (this with { Deleted = true, Decided = now, Expires = expires }).After(this);
+    }
 
     /// <summary>Joins two copies of one key, with the same result in either order, so that all holders come to agree.</summary>
     public Entry Merge(Entry? other) => other is null || Rank.CompareTo(other.Rank) >= 0 ? this : other;

@@ -134,7 +134,8 @@ internal sealed class Greylister(
             return new Verdict(Outcome.Defer, Rule.Spamtrap);
         if (lists.ForbiddenBy(attempt.Recipient) is { } file)
             return new Verdict(Outcome.Defer, Rule.ForeignRecipient) { Source = file };
-        if (!attempt.AtLowPriorityMx || roster.FindPause(attempt.Recipient) is not null)
+        // While a shared store is away, this host cannot know what the best MX has seen.
+        if (!attempt.AtLowPriorityMx || store.Fault is not null || roster.FindPause(attempt.Recipient) is not null)
             return null;
 
         // A real sender tried the best MX first, though perhaps from another host.

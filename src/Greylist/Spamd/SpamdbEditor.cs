@@ -7,9 +7,6 @@ namespace Greylist.Spamd;
 /// </summary>
 internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions options, DateTimeOffset now)
 {
-    /// <summary>A spamtrap never expires, but its deletion need only outlast the copies that other hosts hold.</summary>
-    public static readonly TimeSpan SpamtrapTombstone = TimeSpan.FromDays(90);
-
     private readonly Dictionary<string, Entry> entries = stored.ToDictionary(entry => entry.Key);
     private readonly Dictionary<string, Entry> changed = [];
 
@@ -53,11 +50,7 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
         Decide(new Entry(EntryKind.Spamtrap, name, now, Entry.Never));
     }
 
-    public void Delete(string key)
-    {
-        var deletion = (Find(key) ?? throw NoEntry(key)).Deletion(now);
-        Decide(deletion.Kind == EntryKind.Spamtrap ? deletion with { Expires = now + SpamtrapTombstone } : deletion);
-    }
+    public void Delete(string key) => Decide((Find(key) ?? throw NoEntry(key)).Deletion(now));
 
     public static FormatException NoEntry(string key) => new($"no entry for {Text.Escape(key)}");
 

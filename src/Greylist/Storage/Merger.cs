@@ -16,6 +16,7 @@ internal sealed class Merger
     private readonly Dictionary<string, Entry> edited = [];
     private readonly HashSet<Entry> settled = [];
     private long serial;
+    private bool copyIsBehind;
 
     public Merger(LocalCopy local)
     {
@@ -44,7 +45,9 @@ internal sealed class Merger
         TakeEdits();
         lock (gate)
             settled.Clear();
-        var ours = (await TryAsync(local.Store.ReadEntriesAsync()) ?? []).ToDictionary(entry => entry.Key);
+        var stored = await TryAsync(local.Store.ReadEntriesAsync());
+        copyIsBehind = stored is null;
+        var ours = (stored ?? []).ToDictionary(entry => entry.Key);
         await foreach (var page in redis.FollowAsync(serial: 0))
         {
             cancel.ThrowIfCancellationRequested();
@@ -52,7 +55,8 @@ internal sealed class Merger
             foreach (var theirs in page.Entries)
             {
                 var own = ours.GetValueOrDefault(theirs.Key);
-                if (theirs.Merge(own) != theirs)
+                // Each renewal counts a pass. A later expiry alone comes of a clock that has been set back since.
+                if (theirs.Merge(own) != theirs && WithoutTimes(own!) != WithoutTimes(theirs))
                     continue;
                 ours.Remove(theirs.Key);
                 if (theirs != own)
@@ -78,9 +82,11 @@ internal sealed class Merger
         return false;
     }
 
-    /// <summary>Exchanges what has changed since the last call.</summary>
-    public async Task ExchangeAsync(RedisStore redis)
+    /// <summary>Exchanges what has changed since the last call, and all entries if the copy has missed some.</summary>
+    public async Task ExchangeAsync(RedisStore redis, CancellationToken cancel)
     {
+        if (copyIsBehind && local.Store.Fault is null)
+            await MergeEntriesAsync(redis, cancel);
         await foreach (var page in redis.FollowAsync(serial))
             await LearnAsync(page);
         await redis.ApplyAsync(new Changes { Entries = TakeEdits() });
@@ -100,6 +106,9 @@ internal sealed class Merger
         }
     }
 
+    private static (DateTimeOffset, bool, int, EntryKind) WithoutTimes(Entry entry) =>
+        (entry.Decided, entry.Deleted, entry.Passes, entry.Kind);
+
     private async Task LearnAsync(Notices page)
     {
         serial = page.Serial;
@@ -107,7 +116,7 @@ internal sealed class Merger
             return;
         EntriesChanged?.Invoke(page.Entries);
         Settle(page.Entries);
-        await TryAsync(local.LearnAsync(page.Entries, page.Deletions));
+        copyIsBehind |= !await TryAsync(local.LearnAsync(page.Entries, page.Deletions));
     }
 
     /// <summary>A command that could not reach Redis, or was not told of it, edits the copy alone.</summary>

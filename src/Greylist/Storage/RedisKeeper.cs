@@ -25,6 +25,7 @@ internal sealed class RedisKeeper : IAsyncDisposable
     private readonly Alarm alarm;
     private readonly CancellationTokenSource stop = new();
     private readonly TaskCompletionSource tried = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly Backoff mergeBackoff = new(RetryInterval, TimeSpan.FromSeconds(30));
     private readonly Task running;
     private volatile RedisStore? redis;
     private TimeSpan reportedSkew;
@@ -71,16 +72,27 @@ internal sealed class RedisKeeper : IAsyncDisposable
             }
             catch (Exception error)
             {
-                // An outage shows itself in several ways in turn, and is reported by the first.
-                var cause = error is StoreException ? error.Message : $"internal error: {error}";
-                if (Fault is null && !stop.IsCancellationRequested)
-                    alarm.Raise($"{cause}; going on with the local copy");
+                Report(error);
             }
+            // A connection that got as far as merging has read every entry, which must not be repeated each second.
+            var pause = redis is null ? RetryInterval : mergeBackoff.Next();
             redis = null;
             tried.TrySetResult();
             Merger.TakeEdits();
-            await Task.Delay(RetryInterval, stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(pause, stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
+    }
+
+    /// <summary>An outage shows itself in several ways in turn. The log has the first, and the status the latest.</summary>
+    private void Report(Exception error)
+    {
+        if (stop.IsCancellationRequested)
+            return;
+        var cause = (error is StoreException ? error.Message : $"internal error: {error}") + "; going on with the local copy";
+        if (Fault is not null && error is StoreException)
+            alarm.Restate(cause);
+        else
+            alarm.Raise(cause);
     }
 
     /// <summary>Merges, and then keeps up. Returns only when Redis has lost data.</summary>
@@ -104,7 +116,7 @@ internal sealed class RedisKeeper : IAsyncDisposable
             {
                 await connected.GreetAsync();
                 ReportSkew();
-                await Merger.ExchangeAsync(connected);
+                await Merger.ExchangeAsync(connected, stop.Token);
                 if (triplets.IsCompleted)
                 {
                     if (await triplets)
@@ -112,6 +124,7 @@ internal sealed class RedisKeeper : IAsyncDisposable
                     else
                         triplets = Merger.MergeTripletsAsync(connected, merged, abandon.Token);
                     alarm.Clear();
+                    mergeBackoff.Reset();
                 }
                 await Task.Delay(RoundInterval, stop.Token);
             }

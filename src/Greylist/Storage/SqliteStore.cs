@@ -19,6 +19,9 @@ internal sealed class SqliteStore : IStore
         (this.caps, this.time) = (caps, time);
         file = new SqliteFile(path, role, time, log);
         file.Open();
+        // Listeners read what is already there by themselves.
+        if (role == StoreRole.Daemon && file.Fault is null)
+            file.TryUse(database => reportedSerial = SqliteEntries.LastSerial(database));
         file.Replaced += () =>
         {
             reportedSerial = 0;

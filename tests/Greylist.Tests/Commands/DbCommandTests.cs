@@ -109,7 +109,7 @@ public sealed class DbCommandTests : IDisposable
         await using var store = new SqliteStore(scratch["db"], StoreRole.Command, new RowCaps(10, 10), time, new MemoryLog());
         Assert.Equal(2, (await store.ReadEntriesAsync()).Count);
 
-        time.Advance(SpamdbEditor.SpamtrapTombstone);
+        time.Advance(Entry.DeletionLifetime);
 
         Assert.Equal("kept@example.net", Assert.Single(await store.ReadEntriesAsync()).Name);
     }
@@ -246,6 +246,15 @@ public sealed class DbCommandTests : IDisposable
         var ripe = $"GREY|127.0.8.1|mx|<{Sender.From}>|<{Sender.To}>|{now - 600}|{now + 600}|{now + 600}|1|0";
         (await daemon.Command("db", "import", scratch.Write("dump", ripe))).Succeeded();
         Assert.StartsWith("250", await daemon.Attempt("127.0.8.2"));
+    }
+
+    [Fact]
+    public async Task Export_fails_without_a_database_so_that_no_script_loads_an_empty_table()
+    {
+        var outcome = await Run("export", "white");
+
+        Assert.Equal((1, ""), (outcome.ExitCode, outcome.Output));
+        Assert.Contains("there is no database at", outcome.Error);
     }
 
     private Task<Outcome> Import(string dump) => Db("import", scratch.Write("dump", dump));

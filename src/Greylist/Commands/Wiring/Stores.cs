@@ -40,12 +40,22 @@ internal static class Stores
         this Config config, StoreRole role, TimeProvider time, ILogger log, bool onlyReading = false)
     {
         var path = config.DatabasePath();
-        if (onlyReading && path != SqliteFile.InMemory && !Path.Exists(path))
+        if (onlyReading && Absence(path) is { } absence)
         {
-            log.Warn($"there is no database at {path}, or you may not read its folder; give the daemon's --db or --config");
+            log.Warn(absence);
             path = SqliteFile.InMemory;
         }
         return new SqliteStore(path, role, config.RowCaps(), time, log);
+    }
+
+    /// <summary>For a command whose empty result would replace something.</summary>
+    public static void RequireStore(this Config config)
+    {
+        if (!config.Get(PolicySettings.BlocklistOnly) && config.Get(StoreSettings.Store) is null
+            && Absence(config.DatabasePath()) is { } absence)
+        {
+            throw new InputException(absence);
+        }
     }
 
     /// <summary>Null without <c>store</c>. Reads the files that the settings name, and connects to nothing.</summary>
@@ -73,6 +83,10 @@ internal static class Stores
             Tls = url.UsesTls ? new RedisTls(authority, certificate, key) : null,
         };
     }
+
+    private static string? Absence(string database) => database == SqliteFile.InMemory || Path.Exists(database)
+        ? null
+        : $"there is no database at {database}, or you may not read its folder; give the daemon's --db or --config";
 
     /// <summary>A command can do without the local copy, and so need not run on an MX host or as the daemon's user.</summary>
     private static SqliteStore? FindCopy(this Config config, TimeProvider time, ILogger log)

@@ -175,6 +175,78 @@ public sealed class OutageTests : StoreLab
         await Holds([Row()], [White()]);
     }
 
+    [FactNeeding(RedisServer.Program)]
+    public async Task What_the_copy_missed_while_it_was_locked_reaches_it_afterwards()
+    {
+        var (store, bare, white) = (await Host("mx", redis.Url), await Bare(redis.Url), White());
+        await store.ApplyAsync(new Changes { Entries = [white] });
+        await MarkPasses(Now - (Minute * 3));
+        using (var other = new SqliteDatabase(Files["mx.db"], Wait.Limit))
+        {
+            other.Script("BEGIN IMMEDIATE");
+            await bare.ApplyAsync(new Changes { Entries = [white.Deletion(Now)] });
+            await Wait.Until(() => store.Fault is not null);
+        }
+
+        var copy = Sqlite("mx", StoreRole.Command);
+        await Wait.Until(async () => await Entries(copy) is [{ Deleted: true }]);
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task The_deletion_of_a_short_pause_outlasts_a_longer_one_on_a_host_that_was_away()
+    {
+        var (away, bare) = (await Host("away", redis.Url), await Bare(redis.Url));
+        var week = new Entry(EntryKind.Pause, "", Now, Now.AddDays(7));
+        await away.ApplyAsync(new Changes { Entries = [week] });
+        await Close(away);
+        var ended = new Entry(EntryKind.Pause, "", Now, Now + Minute).After(week).Deletion(Now);
+        await bare.ApplyAsync(new Changes { Entries = [ended] });
+        Time.Advance(Minute * 60);
+
+        Assert.Equal([ended], await Entries(await Host("away", redis.Url)));
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task A_copy_that_was_written_on_a_fast_clock_prolongs_nothing()
+    {
+        var (bare, pause) = (await Bare(redis.Url), new Entry(EntryKind.Pause, "", Now, Now.AddMinutes(10)));
+        await bare.ApplyAsync(new Changes { Entries = [pause] });
+        await Sqlite("mx", StoreRole.Command).ApplyAsync(
+            new Changes { Entries = [pause with { Expires = pause.Expires.AddHours(2) }] });
+
+        await Host("mx", redis.Url);
+        await Sqlite("mx", StoreRole.Command).ApplyAsync(new Changes { Entries = [White()] });
+        await MarkPasses(Now - (Minute * 3));
+
+        await Holds([], [White(), pause]);
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task The_fault_follows_the_latest_cause_although_only_the_first_is_logged()
+    {
+        var store = await Host("mx", redis.Url);
+        await redis.Ask("CONFIG", "SET", "maxmemory", "1");
+        await Wait.Until(() => store.Fault?.Contains("OOM", StringComparison.Ordinal) == true);
+
+        redis.Process.Kill();
+
+        await Wait.Until(() => store.Fault.Contains("cannot connect", StringComparison.Ordinal));
+        Assert.Equal(1, Log.Count("going on with the local copy"));
+    }
+
+    [FactNeeding(RedisServer.Program)]
+    public async Task The_low_priority_MX_traps_nobody_while_it_cannot_see_the_other_hosts()
+    {
+        await using var mx = await TestDaemon.Start("--store", redis.Url, "--listen", "0.0.0.0:{port}", "-M", "127.0.0.2");
+        redis.Process.Kill();
+        await mx.Log.Shows("going on with the local copy");
+
+        using var sender = await (await Sender.Connect(mx.Port, "127.20.0.1", to: "127.0.0.2")).Greeted();
+
+        Assert.Equal(Sender.Greylisted, await sender.Mail());
+        await mx.Log.Shows("rule=first-attempt");
+    }
+
     private async Task Stop(params IStore[] hosts)
     {
         await redis.Ask("SAVE");
