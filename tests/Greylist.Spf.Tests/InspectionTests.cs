@@ -80,6 +80,17 @@ public class InspectionTests : CommandTest
         await Spfwalk("why", "10.0.0.1", "a.example", "macro.example"));
 
     [Fact]
+    public async Task Why_does_not_call_an_address_listed_that_was_kept_out_of_the_table()
+    {
+        (await Refresh("--local", Folder.Write("local", "!198.51.100.1"))).Succeeded();
+
+        var outcome = await Spfwalk("why", "198.51.100.1", "-o", TablePath);
+
+        Assert.Equal(1, outcome.ExitCode);
+        Assert.StartsWith("198.51.100.1 is not in the table", outcome.Lines[^1]);
+    }
+
+    [Fact]
     public async Task Why_explains_a_stale_entry_of_a_table()
     {
         (await Refresh()).Succeeded();

@@ -36,6 +36,16 @@ public class ResolverTests
         Assert.EndsWith("not a recursive resolver", (await Ask(lab.Resolver)).Failure);
     }
 
+    [Theory]
+    [InlineData(0x81, true)]
+    [InlineData(0x85, false)]
+    public async Task Without_recursion_only_an_authority_s_empty_answer_counts(byte flags, bool fails)
+    {
+        using var lab = new Lab("host.example. AAAA ::1");
+        lab.Server.Tamper = reply => [[.. reply[..2], flags, 0, .. reply[4..]]];
+        Assert.Equal(fails, (await Ask(lab.Resolver)).Failure is not null);
+    }
+
     [Fact]
     public async Task Silence_is_tried_three_times()
     {

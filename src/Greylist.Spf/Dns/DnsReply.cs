@@ -38,6 +38,8 @@ internal static class DnsReply
         var isFinal = found.Count > 0 || !nameExists || reply.Authorities.SoaRecords().Any();
         if (!isFinal && name == question.Name && reply.Authorities.NsRecords().Any())
             return Answer.Failed("gave a referral: it is not a recursive resolver");
+        if (!isFinal && name == question.Name && reply.Header is { RecursionAvailable: false, HasAuthorityAnswer: false })
+            return Answer.Failed("did not look it up: it is not a recursive resolver");
 
         var lifetimes = (found.Count > 0 ? reply.Answers : reply.Answers.Concat(reply.Authorities))
             .Select(record => TimeSpan.FromSeconds(Math.Max(0, record.InitialTimeToLive))); // RFC 2181 8

@@ -52,7 +52,10 @@ internal sealed class WhyCommand : Command, IHasExamples
         var incomplete = walks.Select(walk => walk.Section)
             .Where(section => section.Notes.Any(note => note.Kind == NoteKind.Incomplete));
         var findings = new Findings(
-            address, listings, local, state.Local.Contains(address), [.. incomplete.Select(section => section.Domain)]);
+            address, listings, local, state.Local.Contains(address), [.. incomplete.Select(section => section.Domain)])
+        {
+            IsMissingFromTable = state != State.None && !state.Merged.Contains(address),
+        };
         if (parsed.GetValue(Flags.Json))
             WriteJson(terminal.Output, findings);
         else
@@ -80,6 +83,11 @@ internal sealed class WhyCommand : Command, IHasExamples
             output.WriteLine($"{findings.Address} is among the table's local additions");
         if (findings.IsListed)
             return;
+        if (findings is { IsMissingFromTable: true, Listings.Count: > 0, Local: null })
+        {
+            output.WriteLine($"{findings.Address} is not in the table: --local excludes it, or it is new since the last run");
+            return;
+        }
         output.WriteLine($"{findings.Address} is not listed");
         if (findings.Incomplete.Count > 0)
             output.WriteLine(
@@ -107,8 +115,10 @@ internal sealed class WhyCommand : Command, IHasExamples
     private sealed record Findings(
         Address Address, List<Listing> Listings, TableEntry? Local, bool IsStoredLocal, List<DomainName> Incomplete)
     {
+        public bool IsMissingFromTable { get; init; }
+
         public bool IsAddedLocally => Local is { } entry ? !entry.Excluded : IsStoredLocal;
 
-        public bool IsListed => IsAddedLocally || (Listings.Count > 0 && Local is null);
+        public bool IsListed => IsAddedLocally || (Listings.Count > 0 && Local is null && !IsMissingFromTable);
     }
 }
