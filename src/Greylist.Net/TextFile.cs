@@ -22,37 +22,35 @@ public static class TextFile
     }
 
     /// <summary>The lines of a stream, which need not be seekable and is left open.</summary>
-    public static IEnumerable<SourceLine> Lines(Stream stream, string name)
-    {
-        var bytes = new byte[16_384];
-        var count = Read(stream, bytes, atLeast: 4, name);
-        var wide = WideEncoding(bytes.AsSpan(0, count));
-        // Latin-1 keeps each byte, so that narrow text can be told apart line by line, as in a file that two editors wrote.
-        var decoder = (wide ?? Encoding.Latin1).GetDecoder();
-        var characters = new char[bytes.Length + 4];
-        var line = new StringBuilder();
-        var (number, previous) = (1, '\0');
-        for (; count > 0; count = Read(stream, bytes, atLeast: 1, name))
-        {
-            var decoded = decoder.GetChars(bytes, 0, count, characters, 0);
-            for (var i = 0; i < decoded; previous = characters[i++])
-            {
-                if (characters[i] is '\r' || (characters[i] is '\n' && previous is not '\r'))
-                    yield return Finish();
-                else if (characters[i] is not '\n' && line.Append(characters[i]).Length > LongestLine)
-                    throw new SourceLine(name, number, "").Error(
-                        $"the line is longer than the limit of {LongestLine} characters");
-            }
-        }
-        if (line.Length > 0)
-            yield return Finish();
+    public static IEnumerable<SourceLine> Lines(Stream stream, string name) =>
+        Split(stream, name, endsAtReturn: true).Select(line => Damage(line) is { } damage ? throw line.Error(damage) : line);
 
-        SourceLine Finish()
+    /// <summary>
+    /// The lines of a log, damaged ones included. Only LF ends one, since a CR may be part of what a client said.
+    /// </summary>
+    public static IEnumerable<SourceLine> LogLines(Stream stream, string name) => Split(stream, name, endsAtReturn: false);
+
+    /// <summary>Why a line cannot be used; null if it can.</summary>
+    public static string? Damage(SourceLine line) =>
+        line.Text.Length > LongestLine ? $"the line is longer than the limit of {LongestLine} characters"
+        : line.Text.Contains('\0') ? "this is not text: it holds a NUL byte"
+        : null;
+
+    /// <summary>Opens a file for reading, with an error fit to show.</summary>
+    public static FileStream Open(string path)
+    {
+        try
         {
-            var text = line.ToString();
-            line.Clear();
-            var finished = new SourceLine(name, number++, (wide is null ? DecodeNarrow(text) : text).TrimStart('\ufeff'));
-            return text.Contains('\0') ? throw finished.Error("this is not a text file: it holds a NUL byte") : finished;
+            return new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new InputException($"{path}: " + error switch
+            {
+                FileNotFoundException or DirectoryNotFoundException or ArgumentException => "no such file",
+                UnauthorizedAccessException => Directory.Exists(path) ? "this is a folder, not a file" : "permission denied",
+                _ => error.Message,
+            });
         }
     }
 
@@ -67,6 +65,43 @@ public static class TextFile
             if (text.Length > 0)
                 yield return line with { Text = text };
         }
+    }
+
+    /// <summary>A line past the limit is given as soon as it gets there, undecoded, and its rest is passed over.</summary>
+    private static IEnumerable<SourceLine> Split(Stream stream, string name, bool endsAtReturn)
+    {
+        var bytes = new byte[16_384];
+        var count = Read(stream, bytes, atLeast: 4, name);
+        var wide = WideEncoding(bytes.AsSpan(0, count));
+        // Latin-1 keeps each byte, so that narrow text can be told apart line by line, as in a file that two editors wrote.
+        var decoder = (wide ?? Encoding.Latin1).GetDecoder();
+        var characters = new char[bytes.Length + 4];
+        var line = new StringBuilder();
+        var (number, afterReturn) = (1, false);
+        for (; count > 0; count = Read(stream, bytes, atLeast: 1, name))
+        {
+            var decoded = decoder.GetChars(bytes, 0, count, characters, 0);
+            for (var i = 0; i < decoded; afterReturn = characters[i++] is '\r' && endsAtReturn)
+            {
+                if (characters[i] is '\r' ? endsAtReturn : characters[i] is '\n' && !afterReturn)
+                {
+                    if (line.Length <= LongestLine)
+                        yield return Decoded();
+                    line.Clear();
+                    number++;
+                }
+                else if (characters[i] is not '\n' && line.Length <= LongestLine)
+                {
+                    if (line.Append(characters[i]).Length > LongestLine)
+                        yield return new SourceLine(name, number, line.ToString());
+                }
+            }
+        }
+        if (line.Length is > 0 and <= LongestLine)
+            yield return Decoded();
+
+        SourceLine Decoded() =>
+            new(name, number, (wide is null ? DecodeNarrow(line.ToString()) : line.ToString()).TrimStart('\ufeff').TrimEnd('\r'));
     }
 
     /// <summary>A <c>#</c> inside the local part of a mail address starts no comment.</summary>
@@ -98,23 +133,6 @@ public static class TextFile
         [0xfe, 0xff, ..] or [0, not 0, 0, not 0, ..] => Encoding.BigEndianUnicode,
         _ => null,
     };
-
-    private static FileStream Open(string path)
-    {
-        try
-        {
-            return new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw new InputException($"{path}: " + error switch
-            {
-                FileNotFoundException or DirectoryNotFoundException or ArgumentException => "no such file",
-                UnauthorizedAccessException => Directory.Exists(path) ? "this is a folder, not a file" : "permission denied",
-                _ => error.Message,
-            });
-        }
-    }
 
     private static int Read(Stream stream, byte[] buffer, int atLeast, string name)
     {

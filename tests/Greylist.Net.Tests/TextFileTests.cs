@@ -48,7 +48,7 @@ public class TextFileTests
     [Fact]
     public void A_binary_file_and_an_endless_line_are_refused()
     {
-        Assert.Equal("list:2: this is not a text file: it holds a NUL byte", Error(() => Lines("first\nse\0cond")));
+        Assert.Equal("list:2: this is not text: it holds a NUL byte", Error(() => Lines("first\nse\0cond")));
         Assert.Single(Lines(new string('a', TextFile.LongestLine)));
         Assert.Contains("/dev/zero:1: the line is longer", Error(() => _ = TextFile.Lines("/dev/zero").First()));
     }

@@ -45,13 +45,15 @@ internal sealed class ReplayCommand : Subcommand
         var options = config.PolicyOptions() with { HasBackend = true, Observe = false };
         var fetched = SpamdConfWiring.Open(config, invocation.Time, invocation.Log);
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
-        var dns = line.GetValue(noDns) ? null : new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
+        var dns = line.GetValue(noDns)
+            ? null
+            : new ReplayDns(
+                new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System), config.WidthGuard(), invocation.Time);
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
-        var spf = dns is null ? null : new SenderCheck(dns, config.WidthGuard());
-        var rehearsal = new Rehearsal(options, lists, store, spf, clock);
+        var rehearsal = new Rehearsal(options, lists, store, dns, clock);
         var result = await new Replay(rehearsal, config.Get(PolicySettings.LowPriorityMx), interval).RunAsync(events);
-        result = result with { Caveats = [.. result.Caveats, .. Caveats(dns?.Status, rehearsal.DnsTimedOut, log.BadLines)] };
+        result = result with { Caveats = [.. result.Caveats, .. Caveats(dns, log.BadLines)] };
 
         if (line.GetValue(json))
             invocation.Output.WriteJson(result, MonitorJson.Default.ReplayResult);
@@ -65,14 +67,12 @@ internal sealed class ReplayCommand : Subcommand
             ? interval
             : throw new FormatException("the interval must be 1m or more");
 
-    private static IEnumerable<string> Caveats(ResolverStatus? dns, bool timedOut, long badLines)
+    private static IEnumerable<string> Caveats(ReplayDns? dns, long badLines)
     {
         if (dns is null)
             yield return "SPF: no resolver was asked, so listed domains and retries from a pool wait like any other.";
-        else if (dns.Failures > 0 || timedOut)
-            yield return "SPF: some look-ups failed, and those clients count as not passing.";
-        else if (dns.Queries > 0)
-            yield return "SPF records as they were then: today's were used.";
+        else if (dns.Caveat is { } caveat)
+            yield return caveat;
         if (badLines > 0)
             yield return $"Whatever was in {Screen.Count(badLines, "line")} that could not be read.";
     }

@@ -48,18 +48,12 @@ internal sealed class EventLog(Action<string> warn)
 
     private static IEnumerable<SourceLine> Lines(string path)
     {
-        if (path != StandardInput && !(path.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) && File.Exists(path)))
-            return TextFile.Lines(path);
-        return Streamed();
-
-        IEnumerable<SourceLine> Streamed()
-        {
-            using var stream = path == StandardInput
-                ? Console.OpenStandardInput()
-                : new GZipStream(File.OpenRead(path), CompressionMode.Decompress);
-            foreach (var line in TextFile.Lines(stream, path == StandardInput ? "standard input" : path))
-                yield return line;
-        }
+        using var stream = path == StandardInput ? Console.OpenStandardInput()
+            : path.EndsWith(".gz", StringComparison.OrdinalIgnoreCase)
+                ? new GZipStream(TextFile.Open(path), CompressionMode.Decompress)
+                : (Stream)TextFile.Open(path);
+        foreach (var line in TextFile.LogLines(stream, path == StandardInput ? "standard input" : path))
+            yield return line;
     }
 
     /// <summary>A crash may tear a line, so a bad one is skipped. A file that has only bad ones is no event log.</summary>
@@ -68,7 +62,11 @@ internal sealed class EventLog(Action<string> warn)
         List<InputException>? beforeFirstEvent = [];
         foreach (var line in Lines(path))
         {
-            var (parsed, fault, isOtherVersion) = EventLine.Parse(line.Text.TrimEnd('\x1a'));
+            var (parsed, fault, isOtherVersion) = TextFile.Damage(line) is { } damage
+                ? new ParsedLine(null, damage)
+                : EventLine.Parse(line.Text.TrimEnd('\x1a'));
+            if (beforeFirstEvent is not null && line.Text.Length > TextFile.LongestLine)
+                throw line.Error(fault!);
             if (isOtherVersion || beforeFirstEvent?.Count > MostWarnings)
                 throw isOtherVersion ? line.Error(fault!) : beforeFirstEvent![0];
             if (fault is not null)

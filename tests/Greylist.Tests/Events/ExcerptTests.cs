@@ -84,6 +84,28 @@ public sealed class ExcerptTests : IDisposable
     }
 
     [Theory]
+    [InlineData("report|0.7|1772366400.0|smtp-in|link-connect|ff|x|pass|203.0.113.9:1|192.0.2.25:25")]
+    [InlineData("report|9.9|1|smtp-in|x|1")]
+    public async Task A_client_s_carriage_return_starts_no_event(string forged)
+    {
+        var log = new RecordedLog().Session(0, "192.0.2.1", $"protocol-client|NOOP\r{forged}");
+        Assert.Equal("192.0.2.1", await Clients(scratch.Write("log", $"{log}")));
+    }
+
+    [Theory]
+    [InlineData('\0', 4096, "NUL byte")]
+    [InlineData('x', 200_000, "longer than the limit")]
+    public async Task Reading_goes_on_after_a_damaged_stretch(char filling, int length, string cause)
+    {
+        var lines = $"{three}".Split('\n').ToList();
+        lines.Insert(1, new string(filling, length));
+        var log = scratch.Write("log", string.Join('\n', lines));
+
+        Assert.Equal("192.0.2.1 2001:db8::1 192.0.2.200", await Clients(log));
+        Assert.Matches($"^[^\n]*log:2: .*{cause}.* the line is skipped\n$", (await Asking.Run("events", log)).Error);
+    }
+
+    [Theory]
     [InlineData("Mar  1 12:00:00 mx smtpd[1]: connected\n", 1, "log:1: 'Mar  1")]
     [InlineData(
         "report|0.7|1.0|smtp-in|timeout|1\nreport|0.8|1.0|smtp-in|timeout|1\n", 1, "log:2: the line is in protocol '0.8'")]

@@ -1,5 +1,7 @@
 using System.Text.Json.Nodes;
+using Greylist.Tests.Checks;
 using Greylist.Tests.Monitoring;
+using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Events;
 
@@ -162,6 +164,67 @@ public sealed class ReplayTests : IDisposable
         Assert.Equal(
             "waited 1200; unknown ; lost a@example.net c@example.net",
             Outline(await Replay(log, "--max-triplets-per-network", "1")));
+    }
+
+    [Theory]
+    [InlineData(1, "tx-data|1|permfail")]
+    [InlineData(1, "tx-data|1|ok", "protocol-server|354 go", "tx-rollback|1", "tx-reset|1", "protocol-server|550 spam")]
+    [InlineData(1, "tx-data|1|ok", "protocol-server|550 spam", "tx-rollback|1")]
+    [InlineData(0, "tx-data|1|ok", "tx-rollback|1", "protocol-server|451 later", "protocol-server|500 what")]
+    [InlineData(0, "tx-data|1|ok", "tx-rollback|1")]
+    public async Task A_5xx_to_the_message_is_a_refusal_too(int refused, params string[] ending)
+    {
+        var log = new RecordedLog().Session(0, "192.0.2.1", ["tx-mail|1|ok|a@example.net", "tx-rcpt|1|ok|b@y", .. ending]);
+        var result = await Replay(log);
+        Assert.Equal((refused, 1 - refused), ((int)result["refused_anyway"], result["not_through"].AsArray().Count));
+    }
+
+    [Fact]
+    public async Task A_5xx_from_our_own_tarpit_is_not_the_mail_server_s()
+    {
+        var log = new RecordedLog().Session(
+            0, "192.0.2.1", "filter-report|builtin|greylist|tarpit rule=blocklisted",
+            "tx-mail|1|ok|a@example.net", "tx-rcpt|1|ok|b@y", "tx-data|1|permfail");
+        Assert.Equal("waited ; unknown ; lost a@example.net", Outline(await Replay(log)));
+    }
+
+    [Fact]
+    public async Task Any_host_that_tried_an_envelope_may_bring_it_when_it_is_relayed()
+    {
+        var log = new RecordedLog()
+            .Attempt(0, "192.0.2.1", "tempfail").Attempt(1, "192.0.2.2", "tempfail")
+            .Attempt(1, "192.0.2.2", "tempfail", from: "cy@example.com").Attempt(7, "192.0.2.2", "ok", from: "cy@example.com")
+            .Session(10, "192.0.2.2", "filter-report|builtin|greylist|relay rule=white");
+        Assert.Equal("waited 600 360; unknown ; lost ", Outline(await Replay(log)));
+    }
+
+    [Theory]
+    [InlineData(false, "waited 540;", "some look-ups failed")]
+    [InlineData(true, "waited ;", "the resolver stopped answering")]
+    public async Task Dead_domains_do_not_end_the_look_ups_but_a_dead_resolver_does(bool isDead, string outline, string caveat)
+    {
+        using var dns = new TestDns("example.com. 300 IN TXT \"v=spf1 ip4:192.0.2.0/24 ip4:198.51.100.0/24 -all\"\n");
+        string[] dead = ["a.example", "b.example", "c.example"];
+        Array.ForEach(dead, domain => dns.Drop(domain));
+        if (isDead)
+            dns.Fail(type: "NS");
+        var log = new RecordedLog();
+        foreach (var (index, domain) in dead.Append("example.com").Index())
+        {
+            log.Attempt(index * 10, "192.0.2.1", "tempfail", $"x@{domain}")
+                .Attempt((index * 10) + 9, "198.51.100.1", "tempfail", $"x@{domain}");
+        }
+        var time = new FakeTimeProvider();
+
+        var replay = CommandRun.At(time, "replay", scratch.Write("log", $"{log}"), "--resolver", $"{dns.Endpoint}", "--json");
+        foreach (var domain in dead.Take(isDead ? 1 : 3))
+        {
+            await Wait.Until(() => dns.Queries.Any(query => query.Name == domain));
+            time.Advance(TimeSpan.FromSeconds(3));
+        }
+
+        Assert.StartsWith(outline, Outline((await replay).Json()));
+        Assert.Contains(caveat, (await replay).Output);
     }
 
     private static string Outline(JsonNode result) =>

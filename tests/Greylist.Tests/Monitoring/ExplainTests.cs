@@ -87,6 +87,27 @@ public sealed class ExplainTests : IDisposable
     }
 
     [Fact]
+    public async Task With_an_address_too_a_domain_is_searched_for()
+    {
+        await using var daemon = await TestDaemon.Start(backend);
+        await daemon.Attempt("127.0.1.1");
+
+        var explanation = await daemon.Json("explain", "127.0.1.1", "--sender", "example.com", "--recipient", Sender.To);
+        Assert.Equal(Sender.From, (string)explanation["findings"].AsArray()[^1]["sender"]);
+    }
+
+    [Fact]
+    public async Task A_search_that_finds_nothing_names_the_networks_at_their_cap()
+    {
+        await using var daemon = await TestDaemon.Start(backend, "--max-triplets-per-network", "1");
+        await daemon.Attempt("127.0.1.1");
+        await daemon.Attempt("127.0.1.1", "cy@example.net");
+
+        var notes = (await daemon.Json("explain", "--sender", "example.net"))["notes"].AsArray();
+        Assert.EndsWith("without sender and recipient: 127.0.1.0/24.", (string)notes[^1]);
+    }
+
+    [Fact]
     public async Task An_address_alone_shows_its_standing_and_the_latest_of_its_attempts()
     {
         await using var daemon = await TestDaemon.Start(backend);

@@ -3,8 +3,11 @@ using Greylist.Policy;
 namespace Greylist.Events.Replaying;
 
 /// <summary>An attempt from the log, and our verdict on it.</summary>
-/// <param name="Result">What the recorded server answered to RCPT.</param>
-internal sealed record Judged(Attempt Attempt, Verdict Verdict, DateTimeOffset Time, string Result);
+/// <param name="Result">What the recorded server made of it, in the log's words.</param>
+internal sealed record Judged(Attempt Attempt, Verdict Verdict, DateTimeOffset Time, string Result)
+{
+    public const string Accepted = "ok", Deferred = "tempfail", Refused = "permfail";
+}
 
 /// <summary>
 /// Joins attempts into envelopes, and sorts those by their fate. A log has no message ids, so sender and recipient must do.
@@ -17,6 +20,8 @@ internal sealed class Ledger
     /// Senders give up after about this long (RFC 5321 section 4.5.4.1), so a later attempt is another message.
     /// </summary>
     public static readonly TimeSpan GiveUp = TimeSpan.FromDays(5);
+
+    private const int MostHosts = 8;
 
     private readonly Dictionary<Key, Envelope> waiting = [];
     private readonly Dictionary<Network, HashSet<Key>> waitingByHost = [];
@@ -40,9 +45,9 @@ internal sealed class Ledger
     /// <summary>
     /// The envelope, if the log took it where we would have deferred it; the caller then says what became of it.
     /// </summary>
-    public Envelope? Enter(Judged judged, bool accepted)
+    public Envelope? Enter(Judged judged)
     {
-        var (attempt, verdict) = (judged.Attempt, judged.Verdict);
+        var (attempt, verdict, accepted) = (judged.Attempt, judged.Verdict, judged.Result == Judged.Accepted);
         var key = KeyOf(attempt.Client, attempt.Sender, attempt.Recipient);
         if (alreadyThrough.TryGetValue(key, out var since) && judged.Time - since <= GiveUp)
         {
@@ -60,16 +65,16 @@ internal sealed class Ledger
         (envelope.Rule, envelope.AcceptedInLog) = (Verdict.NameOf(verdict.Rule), accepted);
 
         var passes = verdict.Outcome is Outcome.Admit or Outcome.Relay;
-        if (passes && !accepted && judged.Result != "permfail" && alreadyThrough.Count < MostEnvelopes)
+        if (passes && judged.Result == Judged.Deferred && alreadyThrough.Count < MostEnvelopes)
             alreadyThrough[key] = judged.Time;
-        if (judged.Result == "permfail")
+        if (judged.Result == Judged.Refused)
             RefusedAnyway++;
         else if (passes && earlier is null)
             PassedAtOnce[envelope.Rule] = PassedAtOnce.GetValueOrDefault(envelope.Rule) + 1;
         else if (passes)
             Pass(envelope, judged.Time);
         else if (!accepted)
-            Hold(key, envelope);
+            Hold(key, envelope, attempt.Client);
         else if (verdict.Remaining is null)
             Lose(envelope);
         else
@@ -108,29 +113,34 @@ internal sealed class Ledger
     private static Key KeyOf(Address client, Mailbox sender, Mailbox recipient) =>
         new(sender.IsNull ? $"<{Entry.NetworkOf(client)}>" : sender.Key, recipient.Key);
 
-    private static Network HostOf(Envelope envelope) => Entry.NetworkOf(Address.Parse(envelope.Client));
-
     private static Envelope? Join(Envelope? first, Envelope? second)
     {
         first?.Attempts += second?.Attempts ?? 0;
         return first ?? second;
     }
 
-    private void Hold(Key key, Envelope envelope)
+    private void Hold(Key key, Envelope envelope, Address client)
     {
         CheckRoom();
         waiting[key] = envelope;
-        if (!waitingByHost.TryGetValue(HostOf(envelope), out var keys))
-            waitingByHost[HostOf(envelope)] = keys = [];
-        keys.Add(key);
+        envelope.Hosts = [.. envelope.Hosts.Prepend(Entry.NetworkOf(client)).Distinct().Take(MostHosts)];
+        foreach (var host in envelope.Hosts)
+        {
+            if (!waitingByHost.TryGetValue(host, out var keys))
+                waitingByHost[host] = keys = [];
+            keys.Add(key);
+        }
     }
 
     private Envelope? Take(Key key, DateTimeOffset now)
     {
         if (!waiting.Remove(key, out var envelope))
             return null;
-        if (waitingByHost[HostOf(envelope)] is var keys && keys.Remove(key) && keys.Count == 0)
-            waitingByHost.Remove(HostOf(envelope));
+        foreach (var host in envelope.Hosts)
+        {
+            if (waitingByHost[host] is var keys && keys.Remove(key) && keys.Count == 0)
+                waitingByHost.Remove(host);
+        }
         if (now - envelope.FirstSeen <= GiveUp)
             return envelope;
         Lose(envelope);

@@ -1,5 +1,4 @@
 using Greylist.Policy;
-using Greylist.Spf;
 
 namespace Greylist.Events.Replaying;
 
@@ -14,9 +13,6 @@ internal sealed class RecordedClock : TimeProvider
 /// <summary>The real policy on the recorded clock, with a store of its own.</summary>
 internal sealed class Rehearsal
 {
-    /// <summary>After this many look-ups in a row have run out of time, the resolver is given up.</summary>
-    private const int MostTimeouts = 3;
-
     private readonly PolicyOptions options;
     private readonly IStore store;
     private readonly RecordedClock clock;
@@ -24,14 +20,13 @@ internal sealed class Rehearsal
     private readonly Greylister policy;
     private readonly Queue<(Triplet Triplet, DateTimeOffset Expires)> stored = new();
     private readonly HashSet<Network> seenHosts = [];
-    private DnsBudget dns = new(TimeProvider.System);
-    private int timeoutsInARow;
+    private readonly ReplayDns? dns;
 
-    public Rehearsal(PolicyOptions options, ILists lists, IStore store, SenderCheck? spf, RecordedClock clock)
+    public Rehearsal(PolicyOptions options, ILists lists, IStore store, ReplayDns? dns, RecordedClock clock)
     {
-        (this.options, this.store, this.clock) = (options, store, clock);
+        (this.options, this.store, this.dns, this.clock) = (options, store, dns, clock);
         roster = new Roster(store, clock);
-        policy = new Greylister(options, lists, roster, store, spf, clock);
+        policy = new Greylister(options, lists, roster, store, dns?.Spf, clock);
     }
 
     public DateTimeOffset Now
@@ -39,8 +34,6 @@ internal sealed class Rehearsal
         get => clock.Moment;
         set => clock.Moment = value;
     }
-
-    public bool DnsTimedOut { get; private set; }
 
     /// <summary>Hosts that the log shows to be white or trapped for a reason from before its start.</summary>
     public int Inherited { get; private set; }
@@ -51,13 +44,7 @@ internal sealed class Rehearsal
     {
         await ExpireAsync();
         Remember(attempt.Client);
-        if (timeoutsInARow < MostTimeouts)
-            dns = new DnsBudget(TimeProvider.System);
-        var verdict = await policy.JudgeAsync(attempt, dns);
-        if (dns.IsSpent)
-            (timeoutsInARow, DnsTimedOut) = (timeoutsInARow + 1, true);
-        else if (verdict.Rule is Rule.ListedDomain or Rule.RipeInPool)
-            timeoutsInARow = 0;
+        var verdict = await policy.JudgeAsync(attempt, dns is null ? new DnsBudget(clock) : await dns.NextBudgetAsync());
         if (verdict.Row is { Attempts: 1 } row && verdict.Rule is Rule.FirstAttempt or Rule.EarlyTalker)
             stored.Enqueue((row.Triplet, row.Expires));
         return verdict;

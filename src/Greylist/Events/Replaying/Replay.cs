@@ -1,4 +1,5 @@
 using Greylist.Policy;
+using static Greylist.Events.Replaying.Judged;
 
 namespace Greylist.Events.Replaying;
 
@@ -28,7 +29,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
                 await FollowAsync(session, each);
         }
         foreach (var session in open.All)
-            Settle(session, rolledBack: false);
+            Settle(session);
         await RetryUntilAsync(DateTimeOffset.MaxValue);
         return new ReplayResult
         {
@@ -54,7 +55,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         }
         var lastChoice = EventLine.ReadEndpoint(connect.Fields[3]) is { } server && lowPriorityMx.Contains(server.Address);
         if (open.Add(connect.Session, new Session(client, policy.Route(client), lastChoice)) is { } displaced)
-            Settle(displaced, rolledBack: false);
+            Settle(displaced);
     }
 
     private async Task FollowAsync(Session session, ReportEvent each)
@@ -73,17 +74,30 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
                 open.Remove(each.Session);
                 break;
             case ("tx-mail", [_, _, var address]):
-                Settle(session, rolledBack: false);
+                Settle(session);
                 session.Sender = Mailbox.FromText(address);
                 break;
             case ("tx-rcpt", [_, var result, var address]) when session.Sender is { } sender:
                 await JudgeAsync(session, sender, Mailbox.FromText(address), result);
                 break;
-            case ("tx-commit" or "tx-rollback" or "tx-reset", _) or ("tx-data", [_, not "ok"]):
-                Settle(session, rolledBack: each.Name != "tx-commit");
+            case ("tx-data", [_, "ok"]):
+                session.SendsMessage = true;
+                break;
+            case ("tx-rollback" or "tx-reset", _) when session.SendsMessage:
+                // The reply that tells a refusal from a deferral may come after this.
+                session.Ending = Deferred;
+                break;
+            case ("protocol-server", [[var digit and ('4' or '5'), ..]]) when session.SendsMessage:
+                Settle(session, digit == '5' ? Refused : Deferred);
+                break;
+            case ("tx-data", [_, var result]):
+                Settle(session, result);
+                break;
+            case ("tx-commit" or "tx-rollback" or "tx-reset", _):
+                Settle(session, each.Name == "tx-commit" ? Accepted : Deferred);
                 break;
             case ("link-disconnect", _):
-                Settle(open.Remove(each.Session)!, rolledBack: false);
+                Settle(open.Remove(each.Session)!);
                 break;
         }
     }
@@ -95,6 +109,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         session.LoggedRule = words.ElementAtOrDefault(1) ?? "";
         if (!isRoute)
             return;
+        session.WasTarpitted = words[0] == "tarpit";
         if (session.LoggedRule is "rule=white" or "rule=trapped" && session.Route.Rule == Rule.Unknown)
         {
             await policy.InheritAsync(session.Client, session.LoggedRule == "rule=white" ? EntryKind.White : EntryKind.Trapped);
@@ -123,11 +138,13 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
     /// <summary>
     /// A 250 to RCPT may still end in a 451 to DATA, so an attempt is entered only when its transaction has ended.
     /// </summary>
-    private void Settle(Session session, bool rolledBack)
+    private void Settle(Session session, string? ending = null)
     {
+        // A refusal from our own tarpit says nothing of what the mail server would have done.
+        ending = session.WasTarpitted ? Deferred : ending ?? session.Ending;
         foreach (var judged in session.Unsettled)
         {
-            if (ledger.Enter(judged, accepted: judged.Result == "ok" && !rolledBack) is not { } envelope)
+            if (ledger.Enter(judged.Result == Accepted ? judged with { Result = ending } : judged) is not { } envelope)
                 continue;
             if (assumedRetry is { } interval)
                 retries.Enqueue((judged.Attempt, envelope), judged.Time + interval);
@@ -135,6 +152,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
                 ledger.Unknown(envelope, judged.Time + judged.Verdict.Remaining!.Value);
         }
         session.Unsettled.Clear();
+        (session.SendsMessage, session.Ending) = (false, Accepted);
     }
 
     private async Task RetryUntilAsync(DateTimeOffset time)
@@ -186,6 +204,14 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         public Mailbox? Sender { get; set; }
 
         public string? LoggedRule { get; set; }
+
+        public bool WasTarpitted { get; set; }
+
+        /// <summary>DATA was accepted, and the transaction has yet to be settled.</summary>
+        public bool SendsMessage { get; set; }
+
+        /// <summary>How the transaction ended, if the log says no more of it.</summary>
+        public string Ending { get; set; } = Accepted;
 
         public List<Judged> Unsettled { get; } = [];
     }

@@ -46,4 +46,7 @@ internal sealed record Envelope(string Client, string Sender, string Recipient, 
 
     /// <summary>Whether its last attempt is assumed, rather than seen.</summary>
     public bool Assumed { get; set; }
+
+    /// <summary>The latest hosts that tried it. Not public, and so not in the JSON.</summary>
+    internal Network[] Hosts { get; set; } = [];
 }

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Greylist.Lists;
 using Greylist.Policy;
 
@@ -18,7 +19,7 @@ internal sealed class Explainer(
         var recipient = query.Recipient is null ? null : Mailbox.FromText(query.Recipient);
         List<string> notes = [.. lists.Statuses.Where(list => list.Fault is not null)
             .Select(list => $"An older {list.Kind} list is in force: {list.Fault}")];
-        if (client is { } address && sender is not null && recipient is not null)
+        if (client is { } address && IsMailbox(sender) && IsMailbox(recipient))
         {
             var finding = await AttemptAsync(new Attempt(address, query.Helo ?? "", sender, recipient), query);
             return new Explanation([finding], finding.Attempts > 0 ? 1 : 0, notes);
@@ -35,6 +36,10 @@ internal sealed class Explainer(
     private static bool Covers(Mailbox? pattern, Mailbox mailbox) => pattern is null || pattern == mailbox
         || (DomainOnly(pattern) is { } domain && mailbox.Domain?.IsWithin(domain) == true);
 
+    /// <summary>A bare word, such as <c>postmaster</c>, is taken for a local part.</summary>
+    private static bool IsMailbox([NotNullWhen(true)] Mailbox? pattern) =>
+        pattern is not null && DomainOnly(pattern)?.Value.Contains('.') != true;
+
     private static DomainName? DomainOnly(Mailbox pattern) =>
         DomainName.TryParse(pattern.Key.TrimStart('@'), out var name) ? name : null;
 
@@ -43,14 +48,18 @@ internal sealed class Explainer(
         Address? client, Mailbox? sender, Mailbox? recipient, List<string> notes, CancellationToken cancel)
     {
         var (latest, matches) = (new PriorityQueue<TripletRow, DateTimeOffset>(), 0L);
+        List<Network> atTheirCap = [];
         try
         {
             await foreach (var row in store.ReadTripletsAsync())
             {
                 cancel.ThrowIfCancellationRequested();
-                if ((client is { } address && !row.Triplet.Network.Contains(address))
-                    || !Covers(sender, row.Triplet.Sender) || !Covers(recipient, row.Triplet.Recipient))
+                if (client is { } address && !row.Triplet.Network.Contains(address))
+                    continue;
+                if (!Covers(sender, row.Triplet.Sender) || !Covers(recipient, row.Triplet.Recipient))
                 {
+                    if (row.Triplet.IsOverflow && atTheirCap.Count < MostFindings)
+                        atTheirCap.Add(row.Triplet.Network);
                     continue;
                 }
                 latest.Enqueue(row, row.FirstSeen);
@@ -62,6 +71,12 @@ internal sealed class Explainer(
                 notes.Add(
                     $"No such attempt is stored from the last {Duration.Format(options.GreyExpiry)}. The mail has not come, "
                     + "or its client was let in at once or tarpitted: look in the log, or explain the client's address.");
+            }
+            if (matches == 0 && atTheirCap.Count > 0)
+            {
+                notes.Add(
+                    "It may also be waiting from a network that is at its cap of triplets, since such attempts are stored "
+                    + $"without sender and recipient: {string.Join(", ", atTheirCap)}.");
             }
         }
         catch (StoreException error)
