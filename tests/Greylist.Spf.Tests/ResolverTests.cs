@@ -224,7 +224,7 @@ public class ResolverTests
         using var lab = new Lab(
             Host, "host.example. AAAA 2001:db8::1", "other.example. A 192.0.2.2", "*.any.example. A 192.0.2.1",
             $"1.2.0.192.in-addr.arpa. PTR {name}.", $"{IPAddress.Parse("2001:db8::1").GetArpaName()} PTR {name}.");
-        Assert.Equal(expected, await lab.Resolver.ConfirmedNameAsync(Address.Parse(client), CancellationToken.None));
+        Assert.Equal(expected, (await lab.Resolver.NameAsync(Address.Parse(client), CancellationToken.None)).Confirmed);
     }
 
     [Theory]

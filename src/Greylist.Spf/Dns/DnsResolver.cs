@@ -34,12 +34,11 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         }
     }
 
-    /// <summary>The client's reverse name, if that is a host name which resolves back to it; otherwise null.</summary>
-    /// <param name="onFailure">Returned in place of null when a look-up failed, so that there may be a name after all.</param>
-    public async Task<string?> ConfirmedNameAsync(Address client, CancellationToken cancellation, string? onFailure = null)
+    public async Task<ClientName> NameAsync(Address client, CancellationToken cancellation)
     {
         var reverse = await ReverseNames.FindAsync(new Lookups(this, SpfRules.Live, cancellation), client.Unmapped);
-        return reverse.Confirmed.FirstOrDefault(ReverseNames.IsHostName) ?? (reverse.AnyFailed ? onFailure : null);
+        var confirmed = reverse.Confirmed.FirstOrDefault(ReverseNames.IsHostName);
+        return new ClientName(confirmed, confirmed ?? reverse.Claimed.FirstOrDefault(ReverseNames.IsHostName), reverse.AnyFailed);
     }
 
     /// <summary>Null when the resolver answers now; otherwise why it does not.</summary>

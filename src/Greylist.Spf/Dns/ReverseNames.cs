@@ -3,9 +3,9 @@ using DnsClient;
 
 namespace Greylist.Spf;
 
-/// <summary>A client's PTR names that resolve back to it (RFC 7208 5.5).</summary>
+/// <summary>A client's PTR names, and those that resolve back to it (RFC 7208 5.5).</summary>
 /// <param name="IsVoid">Whether the client has no PTR record at all.</param>
-internal sealed record ReverseNames(IReadOnlyList<string> Confirmed, bool IsVoid, bool AnyFailed)
+internal sealed record ReverseNames(IReadOnlyList<string> Claimed, IReadOnlyList<string> Confirmed, bool IsVoid, bool AnyFailed)
 {
     private const int MostNames = 10;
 
@@ -17,6 +17,7 @@ internal sealed record ReverseNames(IReadOnlyList<string> Confirmed, bool IsVoid
         var names = pointers.Texts.Take(MostNames).ToList();
         var forward = await Task.WhenAll(names.Select(host => lookups.QueryAsync(Question.AddressOf(host, client.IsV6))));
         return new ReverseNames(
+            names,
             [.. names.Where((_, index) => forward[index].Addresses.Contains(client))],
             pointers.IsVoid,
             forward.Append(pointers).Any(answer => answer.Failure is not null));

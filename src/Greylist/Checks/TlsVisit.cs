@@ -27,7 +27,7 @@ internal sealed class TlsVisit(HostAndPort server, string name, TimeSpan limit, 
     {
         try
         {
-            var link = await BackendLink.ConnectAsync(loop, server);
+            var link = await new Dialer(loop).ConnectAsync(server);
             using var smtp = new BackendLink(loop, link, server, events: null);
             var us = new Caller(new Origin(link.Local, link.Remote));
             if (SendsProxyHeader)

@@ -1,4 +1,3 @@
-using System.Net.Sockets;
 using System.Text;
 using Greylist.Events;
 using Greylist.Io;
@@ -14,7 +13,6 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
 {
     private const int LongestReply = 32_768;
 
-    private static readonly TimeSpan ConnectLimit = TimeSpan.FromSeconds(5);
 
     private readonly LineBuffer input = new();
     private bool closed;
@@ -30,33 +28,6 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
 
     /// <summary>From the last EHLO reply.</summary>
     public Extensions Extensions { get; set; } = Extensions.None;
-
-    /// <summary>A name is looked up by the system, so that /etc/hosts and container names work.</summary>
-    public static async Task<Link> ConnectAsync(EventLoop loop, HostAndPort server)
-    {
-        try
-        {
-            if (Address.TryParse(server.Host, out var literal))
-                return await loop.ConnectAsync(new Endpoint(literal, server.Port), ConnectLimit);
-
-            var addresses = await System.Net.Dns.GetHostAddressesAsync(server.Host).WaitAsync(ConnectLimit);
-            for (var i = 0; i < addresses.Length; i++)
-            {
-                try
-                {
-                    return await loop.ConnectAsync(new Endpoint(Address.From(addresses[i]), server.Port), ConnectLimit);
-                }
-                catch (IOException) when (i < addresses.Length - 1)
-                {
-                }
-            }
-            throw new IOException("The name has no address");
-        }
-        catch (Exception error) when (error is IOException or SocketException or TimeoutException)
-        {
-            throw new UnreachableBackendException($"cannot connect: {error.Message}");
-        }
-    }
 
     /// <param name="onReply">Reports what the reply means, between the two protocol events.</param>
     public async Task<Reply> AskAsync(string command, TimeSpan limit, Action<SessionEvents, Reply>? onReply = null)

@@ -6,6 +6,13 @@ namespace Greylist.Relay;
 /// <summary>Visits a backend as a stranger would through us. It stops before DATA, so no mail is sent.</summary>
 internal sealed class BackendProbe(Introducer introducer, BackendOptions options)
 {
+    private static readonly string[] RelayRefusals =
+        ["relay access", "relaying", "relay not", "relay denied", "unable to relay"];
+
+    /// <summary>A refusal at RCPT may be about the HELO name, the sender or that one mailbox, and spare other mail.</summary>
+    private static readonly string[] OtherObjections =
+        ["helo", "sender", " 5.1.", "undeliverable", "unverified", "unknown", "not found"];
+
     /// <summary>What the backend offers this client, if it understands our identity and is safe to use.</summary>
     /// <param name="tryRelaying">Also asks it to take mail for a foreign domain, which it must refuse.</param>
     public async Task<Extensions> RunAsync(HostAndPort server, Address client, bool tryRelaying, bool useTls = false)
@@ -37,6 +44,7 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
     {
         // A backend may refuse one kind of sender for reasons that say nothing about relaying.
         Reply? refusal = null;
+        var isRefused = false;
         foreach (var sender in (string[])["", options.ForeignRecipient])
         {
             var reply = await backend.AskAsync($"MAIL FROM:<{sender}>", options.Timeout);
@@ -51,26 +59,21 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                 await introducer.SecureAsync(backend, caller);
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
-            if (senderTaken && (reply.IsPositive || RefusesRelaying(reply)))
+            if (senderTaken && (reply.IsPositive || Mentions(reply, RelayRefusals)))
                 return reply.IsPositive;
             if (senderTaken)
                 await backend.AskAsync("RSET", options.Timeout);
+            isRefused |= senderTaken && reply.Code >= 500 && !Mentions(reply, OtherObjections);
             refusal = reply;
         }
+        if (isRefused)
+            return false;
         throw new BackendException(
             $"it answered the relay check with {Text.Quote(refusal!.ToString())}, which does not show whether it would relay; "
             + "set hostname or relay-check-recipient to names that it accepts, or set skip-relay-check");
     }
 
-    /// <summary>
-    /// Postfix answers RCPT with its objections to the HELO name or the sender, and those say nothing about relaying.
-    /// </summary>
-    private static bool RefusesRelaying(Reply reply)
-    {
-        return !Mentions("helo")
-            && !Mentions("sender")
-            && (reply.Code >= 500 || Mentions("relay access") || Mentions("relaying"));
-
-        bool Mentions(string words) => reply.ToString().Contains(words, StringComparison.OrdinalIgnoreCase);
-    }
+    private bool Mentions(Reply reply, string[] phrases) =>
+        reply.ToString().Replace(options.ForeignRecipient, "", StringComparison.OrdinalIgnoreCase) is var text
+        && phrases.Any(phrase => text.Contains(phrase, StringComparison.OrdinalIgnoreCase));
 }

@@ -15,9 +15,14 @@ internal enum Trust
     Passed,
 }
 
-/// <summary>Caps the backend connections, in all and for each client. Strangers get half of them at most.</summary>
+/// <summary>Caps the backend connections, in all and for each client.</summary>
 internal sealed class BackendSlots(int inAll, int perClient)
 {
+    /// <summary>As many as a Postfix opens to one destination.</summary>
+    private const int MostForAStranger = 20;
+
+    /// <summary>Anyone can hold these open, so by default they are half of the 100 processes that Postfix has.</summary>
+    private readonly int mostStrangers = Math.Min((inAll + 1) / 2, Math.Max(50, inAll / 10));
     private readonly Dictionary<Network, int> byClient = [];
     private int strangers;
 
@@ -27,7 +32,8 @@ internal sealed class BackendSlots(int inAll, int perClient)
     public IDisposable? TryTake(Address client, Trust trust)
     {
         var slot = new Slot(this, Entry.NetworkOf(client), trust == Trust.Stranger);
-        if (byClient.GetValueOrDefault(slot.Host) >= perClient || Taken >= inAll || (slot.IsStranger && 2 * strangers >= inAll))
+        var held = byClient.GetValueOrDefault(slot.Host);
+        if (held >= perClient || Taken >= inAll || (slot.IsStranger && (strangers >= mostStrangers || held >= MostForAStranger)))
             return null;
         Count(slot, +1);
         return slot;

@@ -112,21 +112,16 @@ internal sealed class Backends
         log.Warn($"backend {backend.Server}: {HiddenTls}");
     }
 
-    /// <summary>A backend may reject a client without a name for good, so a failure of our DNS must not look like that.</summary>
-    private async Task<string> XclientNameAsync(Address client, DnsBudget budget)
-    {
-        const string Unknown = "[TEMPUNAVAIL]";
-        return await budget.SpendAsync(cancel =>
-            Task.Run(async () => await dns.ConfirmedNameAsync(client, cancel, onFailure: Unknown) ?? Caller.NoName, cancel))
-                ?? Unknown;
-    }
+    private async Task<ClientName> NameAsync(Address client, DnsBudget budget) =>
+        await budget.SpendAsync(cancel => Task.Run(() => dns.NameAsync(client, cancel), cancel))
+            ?? new ClientName(null, null, AnyFailed: true);
 
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
         Caller caller, DnsBudget budget, Func<Backend, Caller, Task<(BackendLink, Reply)>> open)
     {
         var client = caller.Origin.Client.Address;
         if (options.Identity == BackendIdentity.Xclient)
-            caller = caller with { Name = await XclientNameAsync(client, budget) };
+            caller = caller with { Name = await NameAsync(client, budget) };
 
         // Those known to be down come last. They are still tried, since one may just have come back.
         foreach (var backend in All.OrderBy(backend => !backend.IsUsable && backend.Fault is not null).ToList())

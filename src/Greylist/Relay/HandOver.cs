@@ -23,6 +23,7 @@ internal sealed class HandOver(
     private (Transaction Transaction, Reply Reply)? replayed;
 
     private bool needsReset;
+    private bool saidEhlo;
 
     public bool IsOpen => backend is not null;
 
@@ -65,7 +66,8 @@ internal sealed class HandOver(
     /// <summary>Passes the message on, after a 354.</summary>
     public async Task<MessageOutcome> MessageAsync(Link from, LineBuffer input)
     {
-        var outcome = await MessageCopier.CopyAsync(from, input, backend!, Trust);
+        var outcome = await MessageCopier.CopyAsync(from, input, backend!, Trust, () =>
+            log.Warn($"{client}: a lone dot beside a bare CR or LF was doubled, and does not end the message"));
         needsReset = false;
         // Dropping the connection is the only way to take a partial message back.
         if (outcome.Fault is { } fault)
@@ -92,6 +94,7 @@ internal sealed class HandOver(
 
     private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller)
     {
+        saidEhlo = caller.HelloOrAddress.Extended;
         if (needsReset
             && !(await GuardedAsync(link => link.AskAsync("RSET", CommandLimit, (events, _) => events.Reset()))).IsPositive)
             Dispose();
@@ -114,7 +117,7 @@ internal sealed class HandOver(
     private async Task<Reply> AskAsync(EnvelopePath path, string command, Action<SessionEvents, Reply> report)
     {
         // Our EHLO reply may have promised what this backend lacks, and its 5xx would then be our fault.
-        if (backend?.Extensions.Lacks(path) is { } extension)
+        if (saidEhlo && backend?.Extensions.Lacks(path) is { } extension)
         {
             log.Warn($"{client}: backend {backend.Server}: the message needs {extension}, which it does not offer");
             return Replies.BackendLacksExtension;

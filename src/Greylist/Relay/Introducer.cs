@@ -3,16 +3,15 @@ using System.Text;
 using Greylist.Events;
 using Greylist.Io;
 using Greylist.Smtp;
+using Greylist.Spf;
 using Greylist.Tls;
 
 namespace Greylist.Relay;
 
 /// <summary>A client, as the backend should see it.</summary>
-/// <param name="Name">Its confirmed reverse name, or XCLIENT's word for the lack of one.</param>
-internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello = null, bool UsedTls = false)
+/// <param name="Name">Looked up only for XCLIENT.</param>
+internal sealed record Caller(Origin Origin, ClientName? Name = null, Hello? Hello = null, bool UsedTls = false)
 {
-    public const string NoName = "[UNAVAILABLE]";
-
     /// <summary>The client's own HELO, or its address where it gave none.</summary>
     public Hello HelloOrAddress =>
         Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
@@ -21,6 +20,8 @@ internal sealed record Caller(Origin Origin, string? Name = null, Hello? Hello =
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
 internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient tls)
 {
+    private readonly Dialer dialer = new(loop);
+
     private string IdentityAdvice => options.Identity switch
     {
         BackendIdentity.ProxyV2 or BackendIdentity.ProxyV1 =>
@@ -33,7 +34,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(
         HostAndPort server, Caller caller, SessionEvents? events = null)
     {
-        var link = await BackendLink.ConnectAsync(loop, server);
+        var link = await dialer.ConnectAsync(server);
         events?.Connected(new Origin(link.Local, link.Remote));
         var backend = new BackendLink(loop, link, server, events);
         try
@@ -130,9 +131,12 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         var (client, server) = caller.Origin;
         if (caller.Hello is { } hello && offered.Contains("HELO") && Xtext(hello.Argument) is { Length: <= 255 } helo)
             Expect(await backend.AskAsync($"XCLIENT HELO={helo}", options.Timeout), "XCLIENT", Advice);
+        // A backend may reject a client without a name for good, so a failure of our DNS must not look like that.
+        var noName = caller.Name is { AnyFailed: true } ? "[TEMPUNAVAIL]" : "[UNAVAILABLE]";
         string[] attributes =
         [
-            $"NAME={caller.Name ?? Caller.NoName}", $"PORT={client.Port}", $"DESTADDR={XclientAddress(server.Address)}",
+            $"NAME={caller.Name?.Confirmed ?? noName}", $"REVERSE_NAME={caller.Name?.Claimed ?? noName}",
+            $"PORT={client.Port}", $"DESTADDR={XclientAddress(server.Address)}",
             $"DESTPORT={server.Port}", $"ADDR={XclientAddress(client.Address)}",
         ];
         var command = "XCLIENT " + string.Join(' ', attributes.Where(attribute => offered.Contains(attribute.Split('=')[0])));
@@ -142,7 +146,15 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         // A relayed client will speak for itself, so this is the only chance to see what the backend offers it.
         if (caller.Hello is null)
         {
-            await HelloAsync(backend, caller.HelloOrAddress);
+            try
+            {
+                await HelloAsync(backend, caller.HelloOrAddress);
+            }
+            catch (BackendException error) when (error.IsAboutClient)
+            {
+                // The address literal was our idea, and some servers refuse them all.
+                await HelloAsync(backend, new Hello(options.Hostname, Extended: true));
+            }
             RefuseImpersonation(backend, caller);
         }
         return greeting;

@@ -23,7 +23,9 @@ internal static class MessageCopier
 
     private static readonly byte[] Dot = [(byte)'.'];
 
-    public static async Task<MessageOutcome> CopyAsync(Link client, LineBuffer input, BackendLink backend, Trust trust)
+    /// <param name="onDoubling">Called for the first dot that is doubled.</param>
+    public static async Task<MessageOutcome> CopyAsync(
+        Link client, LineBuffer input, BackendLink backend, Trust trust, Action? onDoubling)
     {
         var (scanner, size) = (new MessageScanner(), 0L);
         string? fault = null;
@@ -48,6 +50,8 @@ internal static class MessageCopier
 
                 // Stuffed, the dot ends nothing. A backend that saw a line start before it takes the extra dot off again.
                 case MessageScanner.Finding.DoubtfulDot:
+                    onDoubling?.Invoke();
+                    onDoubling = null;
                     await SendAsync(Dot);
                     break;
 

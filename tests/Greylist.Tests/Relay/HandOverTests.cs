@@ -175,6 +175,17 @@ public sealed class HandOverTests : IAsyncLifetime, IDisposable
 
         Assert.DoesNotContain(Rcpt, Assert.Single(backend.Visits).Commands);
         Assert.EndsWith("DATA\r\nspam\r\n", Assert.Single(backend.Messages).Data);
+        Assert.Equal(1, mx.Log.Count("was doubled"));
+    }
+
+    [Fact]
+    public async Task After_HELO_it_is_for_the_backend_to_judge_a_parameter()
+    {
+        using var sender = await mx.Greeted(Client);
+        await sender.Expect("HELO mx.example.com", "250");
+        await sender.Expect(Mail + " SIZE=100", "250");
+
+        await sender.Expect(Postmaster, "250 backend agrees");
     }
 
     [Fact]

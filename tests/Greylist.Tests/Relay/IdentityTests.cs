@@ -74,6 +74,34 @@ public sealed class IdentityTests : IDisposable
     }
 
     [FactNeeding(Needs.Root, "postfix")]
+    public async Task Rules_on_the_PTR_name_see_the_clients_and_not_ours()
+    {
+        using var postfix = await Postfix.Start(
+            TrustsXclient,
+            "smtpd_client_restrictions = reject_unknown_reverse_client_hostname, "
+            + "check_reverse_client_hostname_access inline:{ forged.example.com=REJECT, localhost=REJECT }");
+        using var scratch = new Scratch();
+        await using var mx = await Start(postfix, "--nospamd", scratch.Write("nospamd", "127.20.0.0/24"));
+
+        Assert.StartsWith("250", await mx.Attempt(Client));
+        Assert.StartsWith("554", await mx.Attempt("127.20.0.2"));
+        Assert.Contains("cannot find your reverse hostname", await mx.Attempt("127.20.0.3"));
+    }
+
+    [FactNeeding(Needs.Root, "postfix")]
+    public async Task A_rule_against_address_literals_does_not_fall_on_the_EHLO_that_we_say_for_a_relayed_client()
+    {
+        using var scratch = new Scratch();
+        using var postfix = await Postfix.Start(
+            TrustsXclient, "smtpd_delay_reject = no",
+            @"smtpd_helo_restrictions = check_helo_access regexp:{ { /^\[/ REJECT } }");
+        await using var mx = await Start(postfix, "--nospamd", scratch.Write("nospamd", Client));
+
+        Assert.StartsWith("250", await mx.Attempt(Client));
+        await postfix.Logs("Helo command rejected");
+    }
+
+    [FactNeeding(Needs.Root, "postfix")]
     public async Task A_clients_own_XCLIENT_gains_it_nothing()
     {
         using var postfix = await Postfix.Start(TrustsXclient);

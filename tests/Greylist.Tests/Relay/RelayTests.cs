@@ -1,4 +1,5 @@
 using System.Net.Sockets;
+using Greylist.Relay;
 
 namespace Greylist.Tests.Relay;
 
@@ -155,6 +156,9 @@ public sealed class RelayTests : IDisposable
     [Theory]
     [InlineData("504 5.5.2 <mx>: Helo command rejected: need fully-qualified hostname", "421")]
     [InlineData("554 5.7.1 <>: Sender address rejected: Access denied", "421")]
+    [InlineData("550 5.1.1 <relay-check@iana.org>: Recipient address rejected: undeliverable address", "421")]
+    [InlineData("550 5.1.2 Relay not allowed", "250")]
+    [InlineData("550 Invalid recipient: <relay-check@iana.org>", "250")]
     [InlineData("451 4.3.5 Server configuration problem", "421")]
     [InlineData("454 4.7.1 <relay-check@iana.org>: Relay access denied", "250")]
     public async Task Only_a_refusal_of_relaying_itself_shows_that_a_backend_is_safe(string refusal, string reply)
@@ -164,6 +168,35 @@ public sealed class RelayTests : IDisposable
         await using var mx = await Start("--backend-identity", "none");
 
         Assert.StartsWith(reply, await mx.Attempt(Listed));
+    }
+
+    [Fact]
+    public async Task A_backend_that_refuses_only_bounces_is_still_an_open_relay()
+    {
+        var isBounce = false;
+        backend.ExpectsProxyHeader = false;
+        backend.Script = command =>
+        {
+            if (command.StartsWith("MAIL", StringComparison.Ordinal))
+                isBounce = command == "MAIL FROM:<>";
+            return !command.StartsWith("RCPT", StringComparison.Ordinal) ? null : isBounce ? "550 no bounces" : "250 Ok";
+        };
+
+        var refusal = await Assert.ThrowsAsync<InputException>(() => Start("--backend-identity", "none"));
+
+        Assert.Contains("an open relay", refusal.Message);
+    }
+
+    [Fact]
+    public void Strangers_leave_half_of_a_default_Postfix_s_processes_and_no_host_takes_all_of_theirs()
+    {
+        var slots = new BackendSlots(inAll: 500, perClient: 50);
+
+        Assert.Equal((20, 20, 10), (Take(1, Trust.Stranger), Take(2, Trust.Stranger), Take(3, Trust.Stranger)));
+        Assert.Equal(50, Take(4, Trust.Passed));
+
+        int Take(int host, Trust trust) =>
+            Enumerable.Range(0, 60).Count(_ => slots.TryTake(Address.Parse($"192.0.2.{host}"), trust) is not null);
     }
 
     [Theory]
