@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text.Json.Nodes;
 using Greylist.Commands.Wiring;
 using Greylist.Configuration;
+using Greylist.Logging;
 using Greylist.Policy;
 
 namespace Greylist.Commands;
@@ -20,7 +21,7 @@ internal sealed class SuggestCommand : Subcommand
     public SuggestCommand() : base(
         "suggest",
         "Name the sender domains whose mail waited longest or never came, for the domain list.",
-        "greylist suggest >> /etc/greylist/domains.txt",
+        "greylist suggest --most 10",
         [.. StoreSettings.Group.Settings, ListSettings.Domains, PolicySettings.PassTime])
     {
         Add(most);
@@ -35,12 +36,11 @@ internal sealed class SuggestCommand : Subcommand
         await roster.LoadAsync();
 
         var passTime = invocation.Config.PolicyOptions().PassTime;
-        var found = await Suggestions.FindAsync(
-            store.ReadTripletsAsync(),
-            client => roster.Find(client)?.Kind == EntryKind.White,
-            passTime,
-            passTime + Slow,
-            invocation.Time.Now());
+        var search = new Suggestions(
+            client => roster.Find(client)?.Kind == EntryKind.White, passTime, passTime + Slow, invocation.Time.Now());
+        var found = await search.FindAsync(store);
+        if (search.IsIncomplete)
+            invocation.Log.Warn($"only {Suggestions.MostRows} triplets were examined, which is the limit");
         var suggestions = found
             .Where(each => listed?.ContainsKey(each.Domain) != true)
             .Take(invocation.CommandLine.GetValue(most))

@@ -1,3 +1,5 @@
+using System.Collections;
+
 namespace Greylist.Policy;
 
 /// <summary>A sender domain that greylisting served badly.</summary>
@@ -6,66 +8,90 @@ namespace Greylist.Policy;
 /// <param name="Networks">The most networks from which one message was tried.</param>
 internal sealed record Suggestion(DomainName Domain, int Lost, int Delayed, int Networks, TimeSpan LongestWait);
 
-/// <summary>Finds, in the stored triplets, the sender domains that belong on the domain list.</summary>
-internal static class Suggestions
+/// <summary>
+/// Finds, in the stored triplets, the sender domains that belong on the domain list. One "message" is a run of attempts
+/// from one domain to one recipient, since a pool may change the sender's local part too.
+/// </summary>
+/// <param name="isWhite">A client that passed with another triplet is relayed, and never comes back to its other ones.</param>
+/// <param name="slow">A wait that is worth a mention even from a single network.</param>
+internal sealed class Suggestions(Func<Address, bool> isWhite, TimeSpan passTime, TimeSpan slow, DateTimeOffset now)
 {
-    /// <summary>
-    /// One "message" is all attempts from one domain to one recipient, since a pool may change the sender's local part too.
-    /// </summary>
-    /// <param name="isWhite">
-    /// A client that passed with another triplet is relayed, and so never comes back to its other ones.
-    /// </param>
-    /// <param name="slow">A wait that is worth a mention even from a single network.</param>
-    public static async Task<List<Suggestion>> FindAsync(
-        IAsyncEnumerable<TripletRow> rows, Func<Address, bool> isWhite, TimeSpan passTime, TimeSpan slow, DateTimeOffset now)
-    {
-        Dictionary<(DomainName Domain, string Recipient), Message> messages = [];
-        await foreach (var row in rows)
-        {
-            if (row.Triplet.Sender.Domain is not { } domain)
-                continue;
-            var key = (domain, row.Triplet.Recipient.Key);
-            if (!messages.TryGetValue(key, out var message))
-                messages.Add(key, message = new Message(row.Triplet.Network, row.FirstSeen));
-            message.Add(row, isWhite(row.Client));
-        }
+    public const int MostRows = 500_000;
 
-        var troubled = messages.Where(pair => pair.Value switch
-        {
-            { PassedAt: not null } came => came.Wait(now) >= slow || (came.Networks > 1 && came.Wait(now) > 2 * passTime),
-            var awaited => awaited.Networks > 1 && !awaited.AnyWhite && awaited.Wait(now) >= passTime,
-        });
-        return [.. troubled
-            .GroupBy(pair => pair.Key.Domain, pair => pair.Value)
+    private const int HashBits = 1 << 28;
+
+    /// <summary>An attempt that comes later than this after the last is taken for another message.</summary>
+    private static readonly TimeSpan LongestGap = TimeSpan.FromHours(6);
+
+    /// <summary>More than <see cref="MostRows"/> were of interest, and the rest were passed over.</summary>
+    public bool IsIncomplete { get; private set; }
+
+    public async Task<List<Suggestion>> FindAsync(IStore store)
+    {
+        var rows = await ReadCandidatesAsync(store).Take(MostRows + 1).ToListAsync();
+        IsIncomplete = rows.Count > MostRows;
+        return [.. rows
+            .GroupBy(row => row.Triplet.PoolKey)
+            .SelectMany(Messages)
+            .Where(IsTroubled)
+            .GroupBy(message => message.Domain)
             .Select(domain => new Suggestion(
                 domain.Key,
                 Lost: domain.Count(message => message.PassedAt is null),
                 Delayed: domain.Count(message => message.PassedAt is not null),
-                domain.Max(message => message.Networks),
-                domain.Max(message => message.Wait(now))))
+                domain.Max(message => message.Networks.Count),
+                domain.Max(Wait)))
             .OrderByDescending(suggestion => (suggestion.Lost, suggestion.LongestWait))
             .ThenBy(suggestion => suggestion.Domain.Value, StringComparer.Ordinal)];
     }
 
-    private sealed class Message(Network firstNetwork, DateTimeOffset firstSeen)
-    {
-        // Most messages have one network, and a store may hold millions.
-        private HashSet<Network>? otherNetworks;
+    private static int HashOf(TripletRow row) => row.Triplet.PoolKey.GetHashCode(StringComparison.Ordinal) & (HashBits - 1);
 
-        public int Networks => 1 + (otherNetworks?.Count ?? 0);
+    /// <summary>Nearly all of a large store is lone attempts, so a first reading finds the pools that have several.</summary>
+    private async IAsyncEnumerable<TripletRow> ReadCandidatesAsync(IStore store)
+    {
+        var (once, again) = (new BitArray(HashBits), new BitArray(HashBits));
+        await foreach (var hash in store.ReadTripletsAsync().Select(HashOf))
+            (once[hash] ? again : once)[hash] = true;
+        await foreach (var row in store.ReadTripletsAsync())
+        {
+            if (row.Triplet.Sender.Domain is not null && (again[HashOf(row)] || row.PassedAt - row.FirstSeen >= slow))
+                yield return row;
+        }
+    }
+
+    private List<Message> Messages(IEnumerable<TripletRow> pool)
+    {
+        List<Message> messages = [];
+        foreach (var row in pool.OrderBy(row => row.FirstSeen))
+        {
+            if (messages is not [.., var last] || row.FirstSeen > (last.PassedAt ?? last.LastSeen + LongestGap))
+                messages.Add(new Message(row.Triplet.Sender.Domain!, row.FirstSeen));
+            messages[^1].Add(row, isWhite(row.Client));
+        }
+        return messages;
+    }
+
+    private TimeSpan Wait(Message message) => (message.PassedAt ?? now) - message.FirstSeen;
+
+    private bool IsTroubled(Message message) => message.PassedAt is null
+        ? message.Networks.Count > 1 && !message.AnyWhite && Wait(message) >= passTime
+        : Wait(message) >= slow || (message.Networks.Count > 1 && Wait(message) > 2 * passTime);
+
+    private sealed record Message(DomainName Domain, DateTimeOffset FirstSeen)
+    {
+        public HashSet<Network> Networks { get; } = [];
+
+        public DateTimeOffset LastSeen { get; private set; }
 
         public DateTimeOffset? PassedAt { get; private set; }
 
         public bool AnyWhite { get; private set; }
 
-        public TimeSpan Wait(DateTimeOffset now) => (PassedAt ?? now) - firstSeen;
-
         public void Add(TripletRow row, bool isWhite)
         {
-            if (row.Triplet.Network != firstNetwork)
-                (otherNetworks ??= []).Add(row.Triplet.Network);
-            if (row.FirstSeen < firstSeen)
-                firstSeen = row.FirstSeen;
+            Networks.Add(row.Triplet.Network);
+            LastSeen = row.FirstSeen;
             if (PassedAt is null || row.PassedAt < PassedAt)
                 PassedAt = row.PassedAt;
             AnyWhite |= isWhite;

@@ -102,6 +102,23 @@ public class SpfPolicyTests
     }
 
     [Fact]
+    public async Task Suggest_does_not_join_attempts_that_lie_far_apart()
+    {
+        await using var rig = new PolicyRig(Zone);
+        await rig.Try("203.0.113.1", "forged@bank.example");
+        await rig.Try("203.0.113.1", "one@spam.example");
+        rig.Wait("30h");
+        await rig.Try("198.51.100.1", "two@spam.example");
+        await rig.Try("192.0.4.1", "real@bank.example");
+        rig.Wait("6m");
+        await rig.Try("192.0.4.1", "real@bank.example");
+
+        var output = new StringWriter();
+        await Cli.RunAsync(["suggest", "--db", rig.Database], output, output, rig.Time);
+        Assert.Equal("No sender domain stands out.\n", $"{output}");
+    }
+
+    [Fact]
     public async Task Suggest_names_the_pools_that_never_got_through_and_the_slow_domains_ready_to_append()
     {
         await using var rig = new PolicyRig(Zone);
