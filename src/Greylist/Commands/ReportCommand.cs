@@ -81,9 +81,6 @@ internal sealed class ReportCommand : Subcommand
         try
         {
             await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-            // An empty store is more likely the wrong one, and must not overrule what the daemon counted.
-            if (await store.CountTripletsAsync() == 0)
-                return null;
             var roster = new Roster(store, invocation.Time);
             await roster.LoadAsync();
             return await Census.TakeAsync(store, roster, greyExpiry, invocation.Time.Now(), CancellationToken.None);

@@ -24,16 +24,19 @@ internal sealed record Census(DateTimeOffset Taken, long FirstWholeHour, IReadOn
         }
 
         Dictionary<long, long> byHour = [];
+        // The store reaches back less than greyexp if it is new, or if that setting has been raised.
+        var oldest = now;
         await foreach (var row in store.ReadTripletsAsync())
         {
             cancel.ThrowIfCancellationRequested();
+            oldest = row.FirstSeen < oldest ? row.FirstSeen : oldest;
             if (row is { Attempts: 1, PassedAt: null } && roster.Find(row.Client)?.Kind != EntryKind.White
                 && !retried.Contains((row.Triplet.Sender, row.Triplet.Recipient)))
             {
                 byHour[Counts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(Counts.HourOf(row.FirstSeen)) + 1;
             }
         }
-        return new Census(now, Counts.HourOf(now - greyExpiry) + 1, byHour);
+        return new Census(now, Math.Max(Counts.HourOf(oldest), Counts.HourOf(now - greyExpiry)) + 1, byHour);
     }
 
     /// <summary>Brings saved counts up to date, by the same rule as <see cref="HistoryFile.Save"/>.</summary>

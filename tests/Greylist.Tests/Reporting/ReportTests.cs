@@ -77,6 +77,23 @@ public sealed class ReportTests : IDisposable
     }
 
     [Fact]
+    public async Task A_census_keeps_the_counts_of_hours_that_the_store_does_not_reach()
+    {
+        await using var rig = new PolicyRig("", "--greyexp", "4h");
+        await rig.Try("192.0.2.1");
+        History.Save(await CensusWith("4h"));
+        rig.Wait("10h");
+        await rig.Try("198.51.100.1");
+
+        History.Save(await CensusWith("2d"));
+
+        Assert.Equal([Noon, Noon + 10], History.Read(Noon, Noon + 10).Keys.Select(key => key.Hour).Order());
+
+        Task<Census> CensusWith(string greyExpiry) =>
+            Census.TakeAsync(rig.Parts.Store, rig.Parts.Roster, Duration.Parse(greyExpiry), rig.Time.GetUtcNow(), default);
+    }
+
+    [Fact]
     public async Task Without_a_history_the_page_says_that_it_is_empty_and_nothing_is_created()
     {
         var outcome = (await Asking.Run("report", "--db", scratch["db"])).Succeeded();
