@@ -91,7 +91,8 @@ public class DebTests(Packages packages)
         const string State = $"tail -n 1 {Configuration}; cat /var/lib/greylist/nospamd; greylist export white";
         const string Kept = "banner = \"Ours\"\n198.51.100.7\n192.0.2.7";
         await system.Run($"""
-            echo 'banner = "Ours"' >> {Configuration}; echo 198.51.100.7 > /var/lib/greylist/nospamd; greylist db -a 192.0.2.7
+            echo 'banner = "Ours"' >> {Configuration}; echo 198.51.100.7 > /var/lib/greylist/nospamd
+            greylist db -a 192.0.2.7 --store-timeout 10s
             rm {TimerLink}
             dpkg-deb --raw-extract {Deb} /tmp/next && sed -i 's/^Version: .*/Version: 999/' /tmp/next/DEBIAN/control
             dpkg-deb -Znone --build /tmp/next /tmp/next.deb && dpkg -i /tmp/next.deb

@@ -35,7 +35,7 @@ internal abstract class Subcommand : Command
     {
         var config = Config.Read(commandLine, Options.Contains(configFile) ? commandLine.GetValue(configFile) : null);
         var toldWhere = config.File is not null
-            || StoreSettings.Group.Settings.Any(setting => config.SourceOf(setting) == Source.Flag);
+            || config.SourceOf(StoreSettings.Database) == Source.Flag || config.SourceOf(StoreSettings.Store) == Source.Flag;
         return FindsSystemConfig && !toldWhere && File.Exists(SystemConfig) ? Config.Read(commandLine, SystemConfig) : config;
     }
 

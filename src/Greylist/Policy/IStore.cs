@@ -9,7 +9,10 @@ internal interface IStore : IAsyncDisposable
     /// <summary>The most rows of a pool that one attempt looks at.</summary>
     const int PoolLimit = 32;
 
-    /// <summary>Entries that another process wrote, deletions included, within a second or so. Raised on any thread.</summary>
+    /// <summary>
+    /// Entries that another process wrote, deletions included, within a second or so. Raised on any thread.
+    /// A listener begins with <see cref="ReadEntriesAsync"/>.
+    /// </summary>
     event Action<IReadOnlyList<Entry>>? EntriesChanged;
 
     /// <summary>The store started afresh, and holders of entries should write them again.</summary>

@@ -103,8 +103,8 @@ internal sealed class SharedStore : IStore
     {
         if (await TryRedisAsync(redis => redis.ReadEntriesAsync()) is not { } shared)
             return await local.Store.ReadEntriesAsync();
-        // A daemon that has just started may not have sent its own entries yet.
-        var own = keeper is null ? [] : await LocalCopy.TryAsync(local.Store.ReadEntriesAsync()) ?? [];
+        // The daemon may not have sent its entries yet, after its own start or after Redis came back empty.
+        var own = await LocalCopy.TryAsync(local.Store.ReadEntriesAsync()) ?? [];
         return [.. shared.Concat(own)
             .GroupBy(entry => entry.Key, (_, copies) => copies.Aggregate((one, other) => one.Merge(other)))];
     }

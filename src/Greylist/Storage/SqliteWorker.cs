@@ -78,11 +78,14 @@ internal sealed class SqliteWorker : IDisposable
     private void Work()
     {
         var (lastUpkeep, moreUpkeep) = (Stopwatch.GetTimestamp(), false);
+        // A failed write bars reading too, so upkeep waits for the first job: the daemon reading its entries.
+        var hasBegun = false;
         while (TakeBatch(wait: !moreUpkeep))
         {
             if (running.Count > 0)
                 Run(running);
-            if (upkeep is not null && (moreUpkeep || Stopwatch.GetElapsedTime(lastUpkeep) >= UpkeepInterval))
+            hasBegun |= running.Count > 0;
+            if (upkeep is not null && hasBegun && (moreUpkeep || Stopwatch.GetElapsedTime(lastUpkeep) >= UpkeepInterval))
             {
                 moreUpkeep = false;
                 file.TryUse(database => moreUpkeep = upkeep(database));

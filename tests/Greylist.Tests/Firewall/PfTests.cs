@@ -181,6 +181,17 @@ public sealed class PfTests : IDisposable
     }
 
     [Fact]
+    public async Task A_new_host_that_cannot_reach_Redis_does_not_empty_the_white_table()
+    {
+        scratch.Write("spamd-white", "192.0.2.1\n");
+        await using var daemon = await Start("--store", $"redis://127.0.0.1:{Ports.Next()}");
+        await Holds("spamd", "");
+        await Surveys();
+
+        Assert.Equal("192.0.2.1\n", File.ReadAllText(scratch["spamd-white"]));
+    }
+
+    [Fact]
     public async Task Without_a_file_the_nospamd_table_is_left_alone_even_if_it_is_named()
     {
         scratch.Write("nospamd", "203.0.113.0/24\n");

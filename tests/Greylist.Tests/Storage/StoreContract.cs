@@ -177,6 +177,7 @@ public abstract partial class StoreContract : StoreLab
     {
         var (store, elsewhere, white) = (await Open(), await OpenElsewhere(), White());
         var roster = new Roster(store, Time);
+        await roster.LoadAsync();
         await elsewhere.ApplyAsync(new Changes { Entries = [white, new Entry(EntryKind.Pause, "", Now, Now.AddHours(1))] });
         await Wait.Until(
             () => roster.Find(Address.Parse(white.Name)) == white && roster.FindPause(new Mailbox(Sender.To)) is not null);

@@ -45,6 +45,26 @@ public sealed class StoreFaultTests : IDisposable
         Assert.Equal((2, 1), (mx.Log.Count("rule=first-attempt"), mx.Log.Count("database is locked")));
     }
 
+    [Fact]
+    public async Task White_clients_are_known_after_a_slow_start_on_a_database_that_cannot_be_written()
+    {
+        var time = new FakeTimeProvider();
+        await using (var earlier = await new TestDaemon { Database = Database, Time = time }.Run())
+        {
+            await earlier.Command("db", "-a", "127.20.0.1");
+            await earlier.Attempt("127.21.0.1");
+        }
+        time.Advance(TimeSpan.FromDays(3));
+        using var other = Open();
+        Query(other, "BEGIN IMMEDIATE");
+        var slowList = scratch.Write("blocked", string.Concat(Enumerable.Repeat("192.0.2.1\n", 1_000_000)));
+
+        await using var mx = await new TestDaemon { Database = Database, Time = time }
+            .Run("--backend", backend.Endpoint, "--on-store-failure", "defer", "--blocklist", slowList);
+
+        Assert.StartsWith("250", await mx.Attempt("127.20.0.1"));
+    }
+
     [FactNeeding(Needs.Root, "unshare", "nsenter")]
     public async Task A_full_disk_lets_strangers_through_until_there_is_room_again()
     {

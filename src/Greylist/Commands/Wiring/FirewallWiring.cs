@@ -44,9 +44,11 @@ internal static class FirewallWiring
 
     private static Func<AddressSet?> Content(DaemonParts parts, FirewallTable table)
     {
-        var roster = parts.Policy.Roster;
+        var (roster, store) = (parts.Policy.Roster, parts.Policy.Store);
         var content = new TableContent(table, roster, parts.Policy.Lists, parts.Time);
-        // A store that has been down since the start must not empty the white table.
-        return () => table == FirewallTable.White && !roster.IsLoaded ? null : content.Read();
+        // A store that has been down since the start must not empty the white table, nor a new copy that stands in for Redis.
+        return () => table == FirewallTable.White && (!roster.IsLoaded || (roster.Version == 0 && store.Fault is not null))
+            ? null
+            : content.Read();
     }
 }

@@ -247,6 +247,17 @@ public sealed class OutageTests : StoreLab
         await mx.Log.Shows("rule=first-attempt");
     }
 
+    [FactNeeding(RedisServer.Program)]
+    public async Task A_command_sees_its_hosts_entries_before_an_emptied_server_has_been_filled_again()
+    {
+        var store = await Host("mx", redis.Url);
+        await store.ApplyAsync(new Changes { Entries = [White()] });
+        await Close(store);
+        await redis.Restart();
+
+        Assert.Equal([White()], await Entries(await CommandOn("mx", redis.Url)));
+    }
+
     private async Task Stop(params IStore[] hosts)
     {
         await redis.Ask("SAVE");
