@@ -66,6 +66,7 @@ public sealed class NftablesTests : IAsyncLifetime, IDisposable
 
         await Db("-t", "-a", Client4);
         await Holds("blocked4", Client4);
+        await Holds("white4", "");
         using var trapped = await Connect(Client4, Mx4);
         await daemon.Process.Logs($"{Client4}: tarpit rule=trapped");
     }

@@ -23,7 +23,9 @@ public sealed class SpamdConfDaemonTests : IDisposable
             local:black:msg="Here too.":file=local
             """);
         await using var daemon = await TestDaemon.Start("--spamd-conf", conf, "-s", "0", "-5");
-        await daemon.Log.Shows("loaded remote");
+        // A list is in force only once its white list has loaded too.
+        await Wait.Until(async () =>
+            (await daemon.Command("explain", "127.0.9.1")).Output.Contains("remote local", StringComparison.Ordinal));
 
         Assert.Equal(
             "550-127.0.9.1 is 100% listed.\n550-Ask us.\n550 Here too.",
