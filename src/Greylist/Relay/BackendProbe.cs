@@ -9,9 +9,10 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
     private static readonly string[] RelayRefusals =
         ["relay access", "relaying", "relay not", "relay denied", "unable to relay"];
 
-    /// <summary>A refusal at RCPT may be about the HELO name, the sender or that one mailbox, and spare other mail.</summary>
-    private static readonly string[] OtherObjections =
-        ["helo", "sender", " 5.1.", "undeliverable", "unverified", "unknown", "not found"];
+    /// <summary>Postfix answers RCPT with its objections to these, which say nothing about relaying for others.</summary>
+    private static readonly string[] CallerObjections = ["helo", "sender"];
+
+    private static readonly string[] MailboxObjections = [" 5.1.", "undeliverable", "unverified", "unknown", "not found"];
 
     /// <summary>What the backend offers this client, if it understands our identity and is safe to use.</summary>
     /// <param name="tryRelaying">Also asks it to take mail for a foreign domain, which it must refuse.</param>
@@ -59,11 +60,12 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                 await introducer.SecureAsync(backend, caller);
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
-            if (senderTaken && (reply.IsPositive || Mentions(reply, RelayRefusals)))
+            var isAboutRecipient = senderTaken && !Mentions(reply, CallerObjections);
+            if ((senderTaken && reply.IsPositive) || (isAboutRecipient && Mentions(reply, RelayRefusals)))
                 return reply.IsPositive;
             if (senderTaken)
                 await backend.AskAsync("RSET", options.Timeout);
-            isRefused |= senderTaken && reply.Code >= 500 && !Mentions(reply, OtherObjections);
+            isRefused |= isAboutRecipient && reply.Code >= 500 && !Mentions(reply, MailboxObjections);
             refusal = reply;
         }
         if (isRefused)

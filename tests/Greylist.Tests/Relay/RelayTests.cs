@@ -157,6 +157,7 @@ public sealed class RelayTests : IDisposable
     [InlineData("504 5.5.2 <mx>: Helo command rejected: need fully-qualified hostname", "421")]
     [InlineData("554 5.7.1 <>: Sender address rejected: Access denied", "421")]
     [InlineData("550 5.1.1 <relay-check@iana.org>: Recipient address rejected: undeliverable address", "421")]
+    [InlineData("554 5.7.1 <>: Sender address rejected: no relaying for you", "421")]
     [InlineData("550 5.1.2 Relay not allowed", "250")]
     [InlineData("550 Invalid recipient: <relay-check@iana.org>", "250")]
     [InlineData("451 4.3.5 Server configuration problem", "421")]
