@@ -36,9 +36,10 @@ internal static class DnsReply
             .Where(record => (QueryType)record.RecordType == question.Type && NameOf(record.DomainName) == name)
             .ToList();
         var isFinal = found.Count > 0 || !nameExists || reply.Authorities.SoaRecords().Any();
-        if (!isFinal && name == question.Name && reply.Authorities.NsRecords().Any())
+        var saysNothing = !isFinal && name == question.Name;
+        if (saysNothing && reply.Authorities.NsRecords().Any())
             return Answer.Failed("gave a referral: it is not a recursive resolver");
-        if (!isFinal && name == question.Name && reply.Header is { RecursionAvailable: false, HasAuthorityAnswer: false })
+        if (saysNothing && reply.Header is { RecursionAvailable: false, HasAuthorityAnswer: false })
             return Answer.Failed("did not look it up: it is not a recursive resolver");
 
         var lifetimes = (found.Count > 0 ? reply.Answers : reply.Answers.Concat(reply.Authorities))

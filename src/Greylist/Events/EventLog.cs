@@ -65,10 +65,10 @@ internal sealed class EventLog(Action<string> warn)
             var (parsed, fault, isOtherVersion) = TextFile.Damage(line) is { } damage
                 ? new ParsedLine(null, damage)
                 : EventLine.Parse(line.Text.TrimEnd('\x1a'));
-            if (beforeFirstEvent is not null && line.Text.Length > TextFile.LongestLine)
+            if (isOtherVersion || (beforeFirstEvent is not null && line.Text.Length > TextFile.LongestLine))
                 throw line.Error(fault!);
-            if (isOtherVersion || beforeFirstEvent?.Count > MostWarnings)
-                throw isOtherVersion ? line.Error(fault!) : beforeFirstEvent![0];
+            if (beforeFirstEvent?.Count > MostWarnings)
+                throw beforeFirstEvent[0];
             if (fault is not null)
                 (beforeFirstEvent is null ? Skip : (Action<InputException>)beforeFirstEvent.Add)(line.Error(fault));
             if (parsed is null)

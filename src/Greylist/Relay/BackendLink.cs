@@ -13,7 +13,6 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
 {
     private const int LongestReply = 32_768;
 
-
     private readonly LineBuffer input = new();
     private bool closed;
 
