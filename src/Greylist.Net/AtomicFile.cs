@@ -41,7 +41,7 @@ public static partial class AtomicFile
     {
         if (Path.GetFileName(path).Length == 0)
             throw new InputException($"{Text.Quote(path)} is not the name of a file");
-        if (Stat(path, out var status) != 0)
+        if (FileStatus.Of(path) is not { } status)
             return null;
         return status.IsRegular ? status : throw new InputException($"{path}: cannot be replaced: it is not a regular file");
     }
@@ -87,10 +87,6 @@ public static partial class AtomicFile
         File.SetUnixFileMode(file, (UnixFileMode)(old.Mode & 0xfff));
     }
 
-    // .NET has no call for a file's owner. Its own wrapper has one layout on every system, which libc's stat has not.
-    [LibraryImport("libSystem.Native", EntryPoint = "SystemNative_Stat", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Stat(string path, out FileStatus status);
-
     [LibraryImport("libc", EntryPoint = "fchown")]
     private static partial int ChangeOwner(SafeFileHandle file, uint user, uint group);
 
@@ -99,14 +95,4 @@ public static partial class AtomicFile
 
     [LibraryImport("libc", EntryPoint = "fsync")]
     private static partial int Sync(SafeFileHandle file);
-
-    [StructLayout(LayoutKind.Explicit, Size = 256)]
-    private readonly struct FileStatus
-    {
-        [FieldOffset(4)] public readonly int Mode;
-        [FieldOffset(8)] public readonly uint User;
-        [FieldOffset(12)] public readonly uint Group;
-
-        public bool IsRegular => (Mode & 0xf000) == 0x8000;
-    }
 }
