@@ -95,6 +95,34 @@ public class ResolverTests
         Assert.Equal([(false, 1232), (true, 1232)], lab.Server.Queries.Select(query => (query.OverTcp, query.UdpPayload)));
     }
 
+    [Fact]
+    public async Task Connections_that_the_server_has_closed_cost_no_answer()
+    {
+        var text = new string('x', 3000);
+        using var lab = new Lab($"*.example. TXT {text}");
+        lab.Server.HangsUp = true;
+        foreach (var (round, atOnce) in new[] { 1, 1, 20, 1, 20 }.Index())
+        {
+            var answers = await Task.WhenAll(
+                Enumerable.Range(0, atOnce).Select(index => Ask(lab.Resolver, $"n{round}-{index}.example", QueryType.TXT)));
+            Assert.All(answers, answer => Assert.Equal([text], answer.Texts));
+        }
+    }
+
+    [Theory]
+    [InlineData(1, 10)] // FORMERR
+    [InlineData(1, 600)]
+    [InlineData(4, 10)] // NOTIMP
+    public async Task A_server_that_knows_no_EDNS_is_asked_again_without_it(byte code, int length)
+    {
+        using var lab = new Lab($"host.example. TXT {new string('x', length)}");
+        lab.Server.EdnsRefusal = code;
+        Assert.Equal([new string('x', length)], (await Ask(lab.Resolver, type: QueryType.TXT)).Texts);
+        Assert.Equal(
+            length > 512 ? [(false, 1232), (false, 512), (true, 512)] : [(false, 1232), (false, 512)],
+            lab.Server.Queries.Select(query => (query.OverTcp, query.UdpPayload)));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

@@ -59,6 +59,12 @@ public sealed class TestDns : IDisposable
     /// <summary>Off, it answers a CNAME alone and leaves the client to follow it.</summary>
     public bool FollowsAliases { get; set; } = true;
 
+    /// <summary>On, it closes each TCP connection after one reply.</summary>
+    public bool HangsUp { get; set; }
+
+    /// <summary>A response code for every query that uses EDNS, sent as a bare header as old servers do.</summary>
+    public byte? EdnsRefusal { get; set; }
+
     /// <summary>How long each answer takes.</summary>
     public TimeSpan Delay { get; set; }
 
@@ -135,6 +141,8 @@ public sealed class TestDns : IDisposable
                     await Task.Delay(Delay);
                     if (Respond(query, overTcp: true) is { } reply)
                         await stream.WriteAsync((byte[])[.. Short(reply.Length), .. reply]);
+                    if (HangsUp)
+                        return;
                 }
             });
         }
@@ -150,6 +158,8 @@ public sealed class TestDns : IDisposable
         var query = new DnsQuery(TestZone.Canonical(string.Join('.', labels)), type, overTcp, payload);
         var (code, records) = Resolve(query);
         queries.Enqueue(query);
+        if (packet[11] > 0 && EdnsRefusal is { } refusal)
+            return [packet[0], packet[1], 0x81, refusal, 0, 0, 0, 0, 0, 0, 0, 0];
         if (records is null)
         {
             Interlocked.Increment(ref dropped);

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Net.Sockets;
 using DnsClient;
 
@@ -9,48 +10,76 @@ namespace Greylist.Spf;
 /// </summary>
 internal sealed class DnsServer(Endpoint endpoint)
 {
-    /// <summary>The EDNS size that no path fragments.</summary>
-    private const int UdpPayload = 1232;
+    /// <summary>The EDNS size that no path fragments, and the size at which the library leaves EDNS out.</summary>
+    private const int EdnsPayload = 1232, PlainPayload = 512;
 
-    private readonly LookupClient udp = NewClient(endpoint, tcpOnly: false);
-    private readonly Lazy<LookupClient> tcp = new(() => NewClient(endpoint, tcpOnly: true));
+    private readonly Dialect edns = new(endpoint, EdnsPayload);
+    private readonly Dialect plain = new(endpoint, PlainPayload);
 
     public async Task<Answer> AskAsync(Question question, CancellationToken deadline)
     {
-        // A reply that is garbled, or is not to our question, may be forged. Over TCP it cannot be.
-        var (answer, fault) = await TryAskAsync(udp, question, deadline);
-        if (answer is null && !deadline.IsCancellationRequested)
-            (answer, fault) = await TryAskAsync(tcp.Value, question, deadline);
-        return answer ?? Answer.Failed(
+        var outcome = await edns.AskAsync(question, deadline);
+        // RFC 6891 section 7. Some old servers say NOTIMP instead.
+        if (outcome.Code is DnsHeaderResponseCode.FormatError or DnsHeaderResponseCode.NotImplemented)
+            outcome = await plain.AskAsync(question, deadline);
+        return outcome.Answer ?? Answer.Failed(
             deadline.IsCancellationRequested ? "did not answer in time"
-            : fault is SocketException ? $"cannot be reached: {fault.Message}"
+            : outcome.Fault is SocketException fault ? $"cannot be reached: {fault.Message}"
             : "sent a malformed reply");
     }
 
-    private static async Task<(Answer?, Exception?)> TryAskAsync(
-        LookupClient client, Question question, CancellationToken deadline)
-    {
-        try
-        {
-            var reply = await client.QueryAsync(new DnsQuestion(question.Name, question.Type), deadline).WaitAsync(deadline);
-            return (DnsReply.Read(question, reply), null);
-        }
-        catch (Exception error)
-        {
-            // Strangers choose the names and the replies, and the library has no one exception for what it cannot take.
-            return (null, error.GetBaseException());
-        }
-    }
+    private readonly record struct Outcome(Answer? Answer, DnsHeaderResponseCode? Code, Exception? Fault);
 
-    private static LookupClient NewClient(Endpoint endpoint, bool tcpOnly) => new(new LookupClientOptions(endpoint.ToIPEndPoint())
+    /// <summary>Asks over UDP and then TCP, either with EDNS or without.</summary>
+    private sealed class Dialect(Endpoint endpoint, int payload)
     {
-        AutoResolveNameServers = false,
-        UseCache = false,
-        Retries = 0,
-        Timeout = Timeout.InfiniteTimeSpan,
-        ContinueOnDnsError = false,
-        ContinueOnEmptyResponse = false,
-        ExtendedDnsBufferSize = UdpPayload,
-        UseTcpOnly = tcpOnly,
-    });
+        private readonly LookupClient udp = NewClient(endpoint, payload, tcpOnly: false);
+
+        /// <summary>Each serves one query at a time, so the library keeps at most one connection open for it.</summary>
+        private readonly ConcurrentQueue<LookupClient> idleTcp = new();
+
+        public async Task<Outcome> AskAsync(Question question, CancellationToken deadline)
+        {
+            // A reply that is garbled, or is not to our question, may be forged. Over TCP it cannot be.
+            var outcome = await TryAskAsync(udp, question, deadline);
+            if (outcome.Answer is not null || deadline.IsCancellationRequested)
+                return outcome;
+
+            var isReused = idleTcp.TryDequeue(out var tcp);
+            outcome = await TryAskAsync(tcp ??= NewClient(endpoint, payload, tcpOnly: true), question, deadline);
+            // A server may close an idle connection at any time (RFC 7766 section 6.2.4). The second try opens a new one.
+            if (isReused && outcome.Fault is not null && !deadline.IsCancellationRequested)
+                outcome = await TryAskAsync(tcp, question, deadline);
+            idleTcp.Enqueue(tcp);
+            return outcome;
+        }
+
+        private static async Task<Outcome> TryAskAsync(LookupClient client, Question question, CancellationToken deadline)
+        {
+            try
+            {
+                var reply = await client.QueryAsync(new DnsQuestion(question.Name, question.Type), deadline).WaitAsync(deadline);
+                return new Outcome(DnsReply.Read(question, reply), reply.Header.ResponseCode, null);
+            }
+            catch (Exception error)
+            {
+                // Strangers choose the names and the replies, and the library has no one exception for what it cannot take.
+                return new Outcome(null, null, error.GetBaseException());
+            }
+        }
+
+        private static LookupClient NewClient(Endpoint endpoint, int payload, bool tcpOnly) =>
+            new(new LookupClientOptions(endpoint.ToIPEndPoint())
+            {
+                AutoResolveNameServers = false,
+                UseCache = false,
+                Retries = 0,
+                Timeout = Timeout.InfiniteTimeSpan,
+                ContinueOnDnsError = false,
+                ContinueOnEmptyResponse = false,
+                ExtendedDnsBufferSize = payload,
+                UseTcpFallback = false,
+                UseTcpOnly = tcpOnly,
+            });
+    }
 }
