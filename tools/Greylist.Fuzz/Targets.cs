@@ -1,13 +1,13 @@
 using System.Text;
-using Greylist.Events;
-using Greylist.Io;
+using Greylist.Interop.Spamd;
+using Greylist.Interop.Spamd.Sync;
 using Greylist.Lists;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Smtp;
-using Greylist.Spamd;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 using Greylist.Spf;
-using Greylist.Sync;
-using Greylist.Tls;
 
 namespace Greylist.Fuzz;
 

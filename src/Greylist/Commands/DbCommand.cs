@@ -1,8 +1,7 @@
 using System.CommandLine;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
+using Greylist.Interop.Spamd;
 using Greylist.Policy;
-using Greylist.Spamd;
 
 namespace Greylist.Commands;
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Greylist.Configuration;
-using Greylist.Events;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 

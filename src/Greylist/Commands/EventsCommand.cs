@@ -1,8 +1,8 @@
 using System.CommandLine;
 using System.Globalization;
 using System.Text.Json.Nodes;
-using Greylist.Commands.Views;
-using Greylist.Events;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime;
 
 namespace Greylist.Commands;
 

@@ -1,11 +1,12 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Text.RegularExpressions;
-using Greylist.Commands.Views;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Monitoring;
-using Greylist.Monitoring.Explaining;
+using Greylist.Daemon.Parts;
+using Greylist.Monitoring.Explain;
+using Greylist.Monitoring.Replay;
+using Greylist.Monitoring.Status;
+using Greylist.Runtime;
 
 namespace Greylist.Commands;
 
@@ -43,7 +44,7 @@ internal sealed partial class ExplainCommand : Subcommand
             "explain",
             "Say what a client or a message would meet now, why, and how to let it in.",
             "greylist explain --sender example.com\n  greylist explain 192.0.2.10 ann@example.com bob@example.org",
-            [.. MonitorPlaces.Settings, .. PolicyFlags])
+            [.. RunningDaemon.Settings, .. PolicyFlags])
     {
         Array.ForEach([client, sender, recipient], Arguments.Add);
         foreach (var (index, option) in ((Option[])[bySender, byRecipient, helo, json]).Index())
@@ -73,8 +74,8 @@ internal sealed partial class ExplainCommand : Subcommand
     private static async Task<Explanation> ExplainHereAsync(Invocation invocation, Query query)
     {
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-        var policy = new PolicyParts(invocation.Config, store, invocation.Time, invocation.Log);
-        await policy.Roster.LoadAsync();
+        var policy = new PolicyPart(invocation.Config, store, invocation.Time, invocation.Log);
+        await policy.Entries.LoadAsync();
         return await policy.NewExplainer(invocation.Time).ExplainAsync(query, CancellationToken.None);
     }
 

@@ -1,10 +1,11 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
+using Greylist.Daemon.Parts;
 using Greylist.Firewall;
 using Greylist.Lists;
 using Greylist.Policy;
+using Greylist.Runtime;
 
 namespace Greylist.Commands;
 
@@ -58,7 +59,7 @@ internal sealed class ExportCommand : Subcommand
     {
         var options = invocation.Config.ListOptions() with { Domains = null, ExemptRecipients = null, AllowedDomains = null };
         var spamdLists = kind == EntryKind.White
-            ? SpamdConfWiring.Open(invocation.Config, invocation.Time, invocation.Log)
+            ? SpamdConfPart.Open(invocation.Config, invocation.Time, invocation.Log)
             : null;
         var lists = new OperatorLists(options, new FileWatcher(), invocation.Log, spamdLists);
         var clients = TableContent.Without(

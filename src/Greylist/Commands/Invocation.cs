@@ -1,9 +1,8 @@
 using System.CommandLine;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Logging;
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Runtime.Logging;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Commands;
 

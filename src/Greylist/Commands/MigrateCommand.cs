@@ -1,10 +1,10 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
 using Greylist.Policy;
 using Greylist.Storage;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Commands;
 

@@ -1,10 +1,9 @@
 using System.CommandLine;
-using Greylist.Commands.Views;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Logging;
-using Greylist.Monitoring;
+using Greylist.Monitoring.Status;
 using Greylist.Policy;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -33,7 +32,7 @@ internal sealed class PauseCommand : Subcommand
             "pause",
             "Stop greylisting for a while, for mail that cannot wait. Blocked and trapped clients stay out.",
             "greylist pause bob@example.org --for 10m",
-            MonitorPlaces.Settings)
+            RunningDaemon.Settings)
     {
         Add(recipient);
         foreach (var (index, option) in ((Option[])[length, end, list, json]).Index())
@@ -93,7 +92,7 @@ internal sealed class PauseCommand : Subcommand
         ? duration
         : throw new FormatException($"a pause lasts at most {Duration.Format(Longest)}; for good, use exempt-recipients");
 
-    /// <summary>The name by which <see cref="Roster.FindPause"/> looks for it.</summary>
+    /// <summary>The name by which <see cref="EntryCache.FindPause"/> looks for it.</summary>
     private static string ReadName(string? text) => text is null ? "" : Mailbox.FromText(text) switch
     {
         { Domain: not null } mailbox when Text.Escape(mailbox.Key, also: "* ") == mailbox.Key => mailbox.Key,

@@ -1,12 +1,13 @@
 using System.CommandLine;
-using Greylist.Commands.Views;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Events.Replaying;
+using Greylist.Daemon.Parts;
 using Greylist.Lists;
-using Greylist.Monitoring;
+using Greylist.Monitoring.Explain;
+using Greylist.Monitoring.Replay;
+using Greylist.Monitoring.Status;
+using Greylist.Runtime;
 using Greylist.Spf;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Commands;
 
@@ -43,7 +44,7 @@ internal sealed class ReplayCommand : Subcommand
         TimeSpan? interval = line.GetValue(assumeRetry) is { } text ? Flags.Read(assumeRetry, text, ReadInterval) : null;
         var (log, events) = files.Read(invocation);
         var options = config.PolicyOptions() with { HasBackend = true, Observe = false };
-        var fetched = SpamdConfWiring.Open(config, invocation.Time, invocation.Log);
+        var fetched = SpamdConfPart.Open(config, invocation.Time, invocation.Log);
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
         var dns = line.GetValue(noDns)
             ? null
@@ -51,8 +52,8 @@ internal sealed class ReplayCommand : Subcommand
                 new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System), config.WidthGuard(), invocation.Time);
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
-        var rehearsal = new Rehearsal(options, lists, store, dns, clock);
-        var result = await new Replay(rehearsal, config.Get(PolicySettings.LowPriorityMx), interval).RunAsync(events);
+        var policy = new ReplayPolicy(options, lists, store, dns, clock);
+        var result = await new LogReplay(policy, config.Get(PolicySettings.LowPriorityMx), interval).RunAsync(events);
         result = result with { Caveats = [.. result.Caveats, .. Caveats(dns, log.BadLines)] };
 
         if (line.GetValue(json))

@@ -1,10 +1,9 @@
 using System.CommandLine;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Logging;
-using Greylist.Monitoring;
+using Greylist.Monitoring.Report;
+using Greylist.Monitoring.Status;
 using Greylist.Policy;
-using Greylist.Reporting;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -28,7 +27,7 @@ internal sealed class ReportCommand : Subcommand
             "report",
             "Write one self-contained page of charts: what was stopped, and what it cost real mail.",
             "greylist report -o report.html --since 7d",
-            [.. MonitorPlaces.Settings, ListenSettings.Hostname, PolicySettings.GreyExpiry])
+            [.. RunningDaemon.Settings, ListenSettings.Hostname, PolicySettings.GreyExpiry])
     {
         foreach (var (index, option) in ((Option[])[output, since, until, json]).Index())
             Options.Insert(index, option);
@@ -72,18 +71,18 @@ internal sealed class ReportCommand : Subcommand
         // A young history fills the page, rather than its last few columns.
         from ??= Counts.StartOf(counts.Keys.Select(key => key.Hour).Append(Counts.HourOf(to - Shortest)).Min());
         if (counts.Count > 0 && to > now - greyExpiry)
-            (await TakeCensusAsync(invocation, greyExpiry))?.Update(counts);
+            (await CountNeverRetriedAsync(invocation, greyExpiry))?.Update(counts);
         return Figures.Of(counts, from.Value, to, now - greyExpiry);
     }
 
-    private static async Task<Census?> TakeCensusAsync(Invocation invocation, TimeSpan greyExpiry)
+    private static async Task<NeverRetried?> CountNeverRetriedAsync(Invocation invocation, TimeSpan greyExpiry)
     {
         try
         {
             await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-            var roster = new Roster(store, invocation.Time);
-            await roster.LoadAsync();
-            return await Census.TakeAsync(store, roster, greyExpiry, invocation.Time.Now(), CancellationToken.None);
+            var entries = new EntryCache(store, invocation.Time);
+            await entries.LoadAsync();
+            return await NeverRetried.TakeAsync(store, entries, greyExpiry, invocation.Time.Now(), CancellationToken.None);
         }
         catch (Exception error) when (error is StoreException or InputException)
         {

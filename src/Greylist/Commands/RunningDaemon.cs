@@ -1,22 +1,16 @@
 using Greylist.Configuration;
-using Greylist.Logging;
-using Greylist.Monitoring;
-using Greylist.Monitoring.Explaining;
+using Greylist.Monitoring.Status;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Commands;
 
-/// <summary>Where the daemon and the commands meet: beside the database, even when the state is kept elsewhere.</summary>
-internal static class MonitorPlaces
+/// <summary>How a command reaches the daemon.</summary>
+internal static class RunningDaemon
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
 
     /// <summary>The settings that a command needs in order to find the daemon and its store.</summary>
     public static IEnumerable<Setting> Settings => [.. StoreSettings.Group.Settings, MonitorSettings.StatusSocket];
-
-    public static string StatusSocketPath(this Config config) =>
-        config.Get(MonitorSettings.StatusSocket) ?? config.DatabasePath() + ".sock";
-
-    public static string HistoryPath(this Config config) => config.DatabasePath() + ".history";
 
     /// <summary>Null if no daemon is running.</summary>
     public static Task<Response?> AskDaemonAsync(this Config config, Request request, TimeSpan? patience = null) =>
@@ -37,7 +31,4 @@ internal static class MonitorPlaces
             return null;
         }
     }
-
-    public static Explainer NewExplainer(this PolicyParts parts, TimeProvider time) =>
-        new(parts.Greylister, parts.Options, parts.Lists, parts.Roster, parts.Store, time);
 }

@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Logging;
+using Greylist.Daemon;
+using Greylist.Runtime.Logging;
 using Microsoft.Extensions.Hosting.Systemd;
 using Microsoft.Extensions.Logging;
 
@@ -22,7 +22,7 @@ internal sealed class ServeCommand() : Subcommand(
         using var log = new DaemonLogger(Console.OpenStandardError(), invocation.Time, least, forJournal: LogsToJournal(systemd));
         if (Environment.IsPrivilegedProcess && invocation.Config.Get(ProcessSettings.User) is null)
             log.Info("running as root; give --user to drop that once the ports are bound");
-        var daemon = new Daemon(invocation.Config, invocation.Time, log);
+        var daemon = new MailDaemon(invocation.Config, invocation.Time, log);
         daemon.Ready += () => systemd.Notify(ServiceState.Ready);
 
         using var terminate = Handle(PosixSignal.SIGTERM, Stop);

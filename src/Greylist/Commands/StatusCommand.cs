@@ -1,7 +1,9 @@
 using System.CommandLine;
-using Greylist.Commands.Views;
-using Greylist.Commands.Wiring;
-using Greylist.Monitoring;
+using Greylist.Configuration;
+using Greylist.Monitoring.Explain;
+using Greylist.Monitoring.Replay;
+using Greylist.Monitoring.Status;
+using Greylist.Runtime;
 
 namespace Greylist.Commands;
 
@@ -14,7 +16,7 @@ internal sealed class StatusCommand : Subcommand
             "status",
             "Ask the running daemon about its connections, tables, verdicts and parts.",
             "greylist status --config /etc/greylist/greylist.toml",
-            MonitorPlaces.Settings) => Add(json);
+            RunningDaemon.Settings) => Add(json);
 
     public override async Task<int> RunAsync(Invocation invocation)
     {

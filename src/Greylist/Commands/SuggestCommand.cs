@@ -1,9 +1,9 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
-using Greylist.Logging;
+using Greylist.Monitoring.Explain;
 using Greylist.Policy;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -32,12 +32,12 @@ internal sealed class SuggestCommand : Subcommand
     {
         var listed = invocation.Config.Get(ListSettings.Domains) is { } file ? DomainList.Read(TextFile.Lines(file)) : null;
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-        var roster = new Roster(store, invocation.Time);
-        await roster.LoadAsync();
+        var entries = new EntryCache(store, invocation.Time);
+        await entries.LoadAsync();
 
         var passTime = invocation.Config.PolicyOptions().PassTime;
         var search = new Suggestions(
-            client => roster.Find(client)?.Kind == EntryKind.White, passTime, passTime + Slow, invocation.Time.Now());
+            client => entries.Find(client)?.Kind == EntryKind.White, passTime, passTime + Slow, invocation.Time.Now());
         var found = await search.FindAsync(store);
         if (search.IsIncomplete)
             invocation.Log.Warn($"only {Suggestions.MostRows} triplets were examined, which is the limit");

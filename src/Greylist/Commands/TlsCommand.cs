@@ -1,9 +1,9 @@
 using System.CommandLine;
 using System.Security.Cryptography.X509Certificates;
-using Greylist.Checks;
 using Greylist.Configuration;
-using Greylist.Relay;
-using Greylist.Tls;
+using Greylist.Monitoring.Checks;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Tls;
 
 namespace Greylist.Commands;
 

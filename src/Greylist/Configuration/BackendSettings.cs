@@ -1,5 +1,5 @@
-using Greylist.Relay;
-using Greylist.Tls;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Tls;
 
 namespace Greylist.Configuration;
 

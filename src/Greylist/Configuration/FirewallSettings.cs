@@ -1,5 +1,5 @@
 using Greylist.Firewall;
-using Greylist.Io;
+using Greylist.Runtime;
 
 namespace Greylist.Configuration;
 

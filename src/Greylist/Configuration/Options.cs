@@ -1,12 +1,11 @@
-using Greylist.Configuration;
-using Greylist.Front;
 using Greylist.Lists;
-using Greylist.Logging;
 using Greylist.Policy;
-using Greylist.Relay;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Sessions;
+using Greylist.Runtime.Logging;
 using Greylist.Spf;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Configuration;
 
 /// <summary>Turns settings into each part's options, and checks the settings that depend on one another.</summary>
 internal static class Options
@@ -98,7 +97,7 @@ internal static class Options
         MostPerClient = config.Get(BackendSettings.MaxPerClient),
     };
 
-    public static FrontOptions FrontOptions(this Config config, int fileLimit, ILogger log)
+    public static ProxyOptions ProxyOptions(this Config config, int fileLimit, ILogger log)
     {
         var forBackends = config.HasBackend() ? config.BackendOptions(fileLimit).MostConnections : 0;
         var room = Math.Max(8, fileLimit - Math.Min(SpareDescriptors, fileLimit / 4) - forBackends);
@@ -110,7 +109,7 @@ internal static class Options
             log.Warn($"max-connections is lowered from {wanted} to {room}, to fit the limit of {fileLimit} open files");
 
         var most = Math.Min(wanted, room);
-        return new FrontOptions
+        return new ProxyOptions
         {
             Hostname = config.Hostname(),
             Banner = config.Get(ListenSettings.Banner),

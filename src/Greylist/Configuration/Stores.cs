@@ -1,14 +1,20 @@
-using Greylist.Configuration;
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Runtime.Logging;
 using Greylist.Storage;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Configuration;
 
 /// <summary>Opens the store that the settings name.</summary>
 internal static class Stores
 {
+    /// <summary>Where the daemon and the commands meet: beside the database, even when the state is kept elsewhere.</summary>
+    public static string StatusSocketPath(this Config config) =>
+        config.Get(MonitorSettings.StatusSocket) ?? config.DatabasePath() + ".sock";
+
+    public static string HistoryPath(this Config config) => config.DatabasePath() + ".history";
+
     public static string DatabasePath(this Config config) => config.Get(StoreSettings.Database) ?? Path.Combine(
         Environment.GetEnvironmentVariable("XDG_STATE_HOME") is { Length: > 0 } state
             ? state

@@ -1,4 +1,4 @@
-using Greylist.Sync;
+using Greylist.Interop.Spamd.Sync;
 
 namespace Greylist.Configuration;
 

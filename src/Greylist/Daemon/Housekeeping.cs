@@ -1,10 +1,11 @@
-using Greylist.Lists;
-using Greylist.Logging;
+using Greylist.Daemon.Parts;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon;
 
 /// <summary>The daemon's housekeeping, on a thread of its own since it reads files.</summary>
-internal sealed class Chores : IDisposable
+internal sealed class Housekeeping : IDisposable
 {
     private const int RoundsBetweenSweeps = 20;
 
@@ -12,9 +13,9 @@ internal sealed class Chores : IDisposable
     private readonly Thread thread;
     private volatile bool stopping;
 
-    public Chores(PolicyParts policy, ILogger log)
+    public Housekeeping(PolicyPart policy, ILogger log)
     {
-        thread = new Thread(() => Work(policy, log)) { Name = "chores", IsBackground = true };
+        thread = new Thread(() => Work(policy, log)) { Name = "housekeeping", IsBackground = true };
         thread.Start();
     }
 
@@ -30,7 +31,7 @@ internal sealed class Chores : IDisposable
         thread.Join(TimeSpan.FromSeconds(5));
     }
 
-    private void Work(PolicyParts policy, ILogger log)
+    private void Work(PolicyPart policy, ILogger log)
     {
         var catchingUp = Task.CompletedTask;
         for (var round = 1L; reloadRequests.Wait(FileWatcher.Interval) is var requested && !stopping; round++)
@@ -41,9 +42,9 @@ internal sealed class Chores : IDisposable
                 if (requested)
                     Reloaded?.Invoke();
                 if (catchingUp.IsCompleted)
-                    catchingUp = policy.Roster.CatchUpAsync();
+                    catchingUp = policy.Entries.CatchUpAsync();
                 if (round % RoundsBetweenSweeps == 0)
-                    policy.Roster.DropExpired();
+                    policy.Entries.DropExpired();
             }
             catch (Exception error)
             {

@@ -1,15 +1,18 @@
 using Greylist.Configuration;
-using Greylist.Front;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Daemon.Parts;
+using Greylist.Monitoring;
+using Greylist.Monitoring.Status;
 using Greylist.Policy;
-using Greylist.Relay;
-using Greylist.Storage;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Sessions;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
+using Greylist.Storage.Sqlite;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon;
 
 /// <summary>Starts the daemon's parts in order, and stops them in reverse.</summary>
-internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
+internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
 {
     private readonly TaskCompletionSource stop = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private Action? requestReload;
@@ -33,54 +36,62 @@ internal sealed class Daemon(Config config, TimeProvider time, ILogger log)
     private async Task ServeAsync(EventLoop loop)
     {
         var fileLimit = FileLimit.Raise();
-        var (endpoints, frontOptions) = (config.Endpoints(), config.FrontOptions(fileLimit, log));
+        var (endpoints, proxyOptions) = (config.Endpoints(), config.ProxyOptions(fileLimit, log));
         WarnWithoutBackend(config.PolicyOptions());
         var drop = PrivilegeDrop.Plan(config, log);
         using var listeners = new Listeners(endpoints);
-        var vitals = new Vitals();
-        var rootOnlyTls = drop?.LoadRootOnlyTls(vitals, time);
+        var health = new Health();
+        var rootOnlyTls = drop?.LoadRootOnlyTls(health, time);
         drop?.Finish();
 
         await using var store = await config.OpenStoreAsync(StoreRole.Daemon, time, log);
-        var policy = new PolicyParts(config, store, time, log);
-        await policy.Roster.CatchUpAsync();
-        using var chores = new Chores(policy, log);
-        requestReload = chores.RequestReload;
+        var policy = new PolicyPart(config, store, time, log);
+        await policy.Entries.CatchUpAsync();
+        using var housekeeping = new Housekeeping(policy, log);
+        requestReload = housekeeping.RequestReload;
 
-        using var events = new EventParts(config, vitals, time, log);
-        chores.Reloaded += events.Reopen;
-        using var tls = rootOnlyTls ?? new TlsParts(config, policy.Watcher, vitals, time, log);
+        using var events = new EventPart(config, health, time, log);
+        housekeeping.Reloaded += events.Reopen;
+        using var tls = rootOnlyTls ?? new TlsPart(config, policy.Watcher, health, time, log);
         var backends = new Backends(config.BackendOptions(fileLimit), loop, tls.Client, policy.Dns, log)
         {
             OffersTls = tls.Server is not null,
         };
         await backends.StartAsync();
 
-        var front = new FrontParts
+        var counters = new TrafficCounters();
+        policy.Greylister.Judged += (attempt, verdict) =>
         {
-            Options = frontOptions,
-            Loop = loop,
-            Time = time,
-            Log = log,
-            Policy = policy.Greylister,
-            Backends = backends,
+            counters.Count(verdict);
+            log.Info(DecisionLine.Of(attempt, verdict));
+        };
+        var door = new SmtpDoor(proxyOptions, policy.Greylister, backends, counters, loop, log)
+        {
             Tls = tls.Server,
             Events = events.Sink,
         };
-        var door = new FrontDoor(front);
-        var parts = new DaemonParts(config, policy, front, door.Table, vitals, chores);
-        await using var fetching = SpamdConfWiring.Start(parts);
-        await using var firewall = FirewallWiring.Start(parts);
-        await using var sync = SyncWiring.Start(parts);
-        await using var monitor = MonitorWiring.Start(parts);
+        var status = new StatusReader(counters, health, loop, log)
+        {
+            Options = policy.Options,
+            Store = policy.Store,
+            Entries = policy.Entries,
+            Lists = policy.Lists,
+            Dns = policy.Dns,
+            Backends = backends,
+            Connections = door.Table,
+        };
+        await using var fetching = SpamdConfPart.Start(policy.Lists.SpamdLists, housekeeping, log);
+        await using var firewall = FirewallPart.Start(config, policy, health, time, log);
+        await using var sync = SyncPart.Start(config, policy, health, time, log);
+        await using var monitor = new MonitorPart(config, policy, status, loop, log).Start(counters, health);
         door.Open(listeners.Sockets);
-        log.Info($"listening on {string.Join(", ", listeners.Endpoints)}, for up to {frontOptions.MostConnections} clients");
+        log.Info($"listening on {string.Join(", ", listeners.Endpoints)}, for up to {proxyOptions.MostConnections} clients");
         Ready?.Invoke();
 
         await stop.Task;
         log.Info("stopping");
         await door.CloseAsync(config.Get(ProcessSettings.ShutdownTimeout));
-        await policy.Roster.FlushAsync();
+        await policy.Entries.FlushAsync();
     }
 
     private void WarnWithoutBackend(PolicyOptions options)

@@ -1,10 +1,10 @@
 using System.Runtime.CompilerServices;
 using Greylist.Configuration;
-using Greylist.Io;
-using Greylist.Lists;
-using Greylist.Logging;
+using Greylist.Daemon.Parts;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon;
 
 /// <summary><c>--user</c>: what root must still do once the ports are bound, and then the change of user.</summary>
 internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
@@ -29,12 +29,12 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
     }
 
     /// <summary>Null unless our certificate or key is closed to the user. Nothing can follow the files then.</summary>
-    public TlsParts? LoadRootOnlyTls(Vitals vitals, TimeProvider time)
+    public TlsPart? LoadRootOnlyTls(Health health, TimeProvider time)
     {
-        if (TlsParts.Files(config) is not { } files
+        if (TlsPart.Files(config) is not { } files
             || Array.Find([files.Key, files.Chain], path => !account.CanRead(path)) is not { } hidden)
             return null;
-        var tls = new TlsParts(config, new FileWatcher(), vitals, time, log);
+        var tls = new TlsPart(config, new FileWatcher(), health, time, log);
         log.Warn($"{hidden}: user {account.Name} may not read it, so changed TLS files take effect only at a restart");
         return tls;
     }

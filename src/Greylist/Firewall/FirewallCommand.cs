@@ -1,4 +1,4 @@
-using Greylist.Io;
+using Greylist.Runtime;
 
 namespace Greylist.Firewall;
 

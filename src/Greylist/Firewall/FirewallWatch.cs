@@ -1,5 +1,5 @@
 using System.Diagnostics;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Firewall;
 

@@ -7,7 +7,7 @@ namespace Greylist.Firewall;
 /// What one table should hold. The tables settle the policy's order among themselves: white leaves out the blocklisted,
 /// and blocked leaves out nospamd. Asking is cheap while nothing has changed.
 /// </summary>
-internal sealed class TableContent(FirewallTable table, Roster roster, OperatorLists lists, TimeProvider time)
+internal sealed class TableContent(FirewallTable table, EntryCache entryCache, OperatorLists lists, TimeProvider time)
 {
     private (long Version, DateTimeOffset FirstExpiry, AddressSet Addresses) clients = (-1, default, AddressSet.Empty);
     private AddressSet[] inputs = [];
@@ -36,10 +36,10 @@ internal sealed class TableContent(FirewallTable table, Roster roster, OperatorL
 
     private AddressSet Clients(EntryKind kind)
     {
-        var version = roster.Version;
+        var version = entryCache.Version;
         if (version != clients.Version || time.Now() >= clients.FirstExpiry)
         {
-            var entries = roster.All(kind).ToList();
+            var entries = entryCache.All(kind).ToList();
             var addresses = AddressSet.Of(entries.Select(entry => entry.Network));
             var firstExpiry = entries.Select(entry => entry.Expires).Append(Entry.Never).Min();
             clients = (version, firstExpiry, addresses.Equals(clients.Addresses) ? clients.Addresses : addresses);

@@ -1,4 +1,4 @@
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Firewall;
 

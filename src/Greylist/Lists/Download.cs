@@ -1,6 +1,6 @@
 using System.Text;
-using Greylist.Io;
-using Greylist.Spamd;
+using Greylist.Interop.Spamd;
+using Greylist.Runtime;
 
 namespace Greylist.Lists;
 

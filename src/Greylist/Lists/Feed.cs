@@ -1,5 +1,5 @@
-using Greylist.Logging;
-using Greylist.Spamd;
+using Greylist.Interop.Spamd;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Lists;
 

@@ -1,4 +1,5 @@
-using Greylist.Logging;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Lists;
 

@@ -1,4 +1,5 @@
 using Greylist.Policy;
+using Greylist.Runtime;
 
 namespace Greylist.Lists;
 

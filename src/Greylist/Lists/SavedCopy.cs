@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
 using System.Text;
-using Greylist.Logging;
-using Greylist.Spamd;
+using Greylist.Interop.Spamd;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Lists;
 

@@ -1,6 +1,7 @@
-using Greylist.Logging;
+using Greylist.Interop.Spamd;
 using Greylist.Policy;
-using Greylist.Spamd;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Lists;
 

@@ -6,7 +6,7 @@ namespace Greylist.Policy;
 /// The store's entries, held in memory so that accepting a connection never waits. Any thread may use it.
 /// Changes that the store could not take are kept, and offered again by <see cref="FlushAsync"/>.
 /// </summary>
-internal sealed class Roster
+internal sealed class EntryCache
 {
     /// <summary>
     /// How many entries of each kind the daemon adds by itself. Past it, a client passes by its triplets alone.
@@ -24,7 +24,7 @@ internal sealed class Roster
     private long version;
     private volatile bool isLoaded;
 
-    public Roster(IStore store, TimeProvider time)
+    public EntryCache(IStore store, TimeProvider time)
     {
         (this.store, this.time) = (store, time);
         store.EntriesChanged += Learn;

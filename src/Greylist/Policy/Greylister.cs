@@ -5,7 +5,7 @@ namespace Greylist.Policy;
 /// <summary>Every decision about a connection or a recipient. The first rule that matches decides.</summary>
 /// <param name="spf">Null where DNS must not be asked, so that no client passes SPF.</param>
 internal sealed class Greylister(
-    PolicyOptions options, ILists lists, Roster roster, IStore store, SenderCheck? spf, TimeProvider time)
+    PolicyOptions options, ILists lists, EntryCache entries, IStore store, SenderCheck? spf, TimeProvider time)
 {
     private static readonly Verdict Stranger = new(Outcome.Converse, Rule.Unknown);
 
@@ -21,7 +21,7 @@ internal sealed class Greylister(
         if (lists.AllowedBy(client) is { } table)
             return new Verdict(welcome, Rule.Nospamd) { Source = table };
 
-        var (blocklists, standing) = (lists.BlockedBy(client), roster.Find(client)?.Kind);
+        var (blocklists, standing) = (lists.BlockedBy(client), entries.Find(client)?.Kind);
         if (blocklists.Count > 0)
         {
             var names = string.Join(' ', blocklists.Select(list => list.Name));
@@ -41,8 +41,8 @@ internal sealed class Greylister(
     public Verdict Route(Address client)
     {
         var verdict = PreviewRoute(client);
-        if (verdict.Rule == Rule.White && roster.Find(client) is { Kind: EntryKind.White } entry)
-            roster.Renew(entry, time.Now() + options.WhiteExpiry);
+        if (verdict.Rule == Rule.White && entries.Find(client) is { Kind: EntryKind.White } entry)
+            entries.Renew(entry, time.Now() + options.WhiteExpiry);
         return verdict;
     }
 
@@ -55,9 +55,9 @@ internal sealed class Greylister(
     {
         var verdict = await DecideAsync(attempt, dns, record: true);
         if (verdict.Rule is Rule.Ripe or Rule.RipeInPool || (verdict.Rule is Rule.ListedDomain && !options.HasBackend))
-            await WhitenAsync(attempt.Client, verdict.Row, roster.DecideAsync);
-        else if (verdict.IsTrap && roster.Find(attempt.Client) is null)
-            await roster.DecideAsync(TrapFor(attempt.Client));
+            await WhitenAsync(attempt.Client, verdict.Row, entries.DecideAsync);
+        else if (verdict.IsTrap && entries.Find(attempt.Client) is null)
+            await entries.DecideAsync(TrapFor(attempt.Client));
 
         verdict = Observing(verdict);
         Judged?.Invoke(attempt, verdict);
@@ -75,11 +75,11 @@ internal sealed class Greylister(
         var spared = lists.FindExemption(attempt.Recipient) is not null
             || (attempt.SpfDomain is { } domain && lists.FindDomain(domain) is not null);
         if (!spared && await FindTrapAsync(attempt) is not null)
-            await roster.AdoptAsync(TrapFor(attempt.Client));
+            await entries.AdoptAsync(TrapFor(attempt.Client));
         else if (await store.RecordAsync(options.RowFor(attempt, time.Now())) is { IsNew: false, Row: var row }
-            && time.Now() - row.FirstSeen >= options.PassTime && roster.Find(attempt.Client) is null)
+            && time.Now() - row.FirstSeen >= options.PassTime && entries.Find(attempt.Client) is null)
         {
-            await WhitenAsync(attempt.Client, row, roster.AdoptAsync);
+            await WhitenAsync(attempt.Client, row, entries.AdoptAsync);
         }
     }
 
@@ -111,9 +111,9 @@ internal sealed class Greylister(
         {
             if (!spared && await FindTrapAsync(attempt) is { } trap)
                 return trap;
-            if (roster.Find(attempt.Client) is { Kind: EntryKind.Trapped })
+            if (entries.Find(attempt.Client) is { Kind: EntryKind.Trapped })
                 return new Verdict(Outcome.Defer, Rule.Trapped);
-            if (options.HasBackend && roster.FindPause(attempt.Recipient) is { } pause)
+            if (options.HasBackend && entries.FindPause(attempt.Recipient) is { } pause)
                 return new Verdict(Outcome.Admit, Rule.Paused) { Source = pause.Name.Length > 0 ? pause.Name : null };
 
             var fresh = options.RowFor(attempt, time.Now());
@@ -130,12 +130,12 @@ internal sealed class Greylister(
         // Real servers send bounces and callouts to whatever a forger wrote, and RFC 5321 section 4.5.1 allows a bare postmaster.
         if (attempt.Sender.IsNull || attempt.Recipient.Key == "postmaster" || Standing(attempt) is not null)
             return null;
-        if (roster.IsSpamtrap(attempt.Recipient))
+        if (entries.IsSpamtrap(attempt.Recipient))
             return new Verdict(Outcome.Defer, Rule.Spamtrap);
         if (lists.ForbiddenBy(attempt.Recipient) is { } file)
             return new Verdict(Outcome.Defer, Rule.ForeignRecipient) { Source = file };
         // While a shared store is away, this host cannot know what the best MX has seen.
-        if (!attempt.AtLowPriorityMx || store.Fault is not null || roster.FindPause(attempt.Recipient) is not null)
+        if (!attempt.AtLowPriorityMx || store.Fault is not null || entries.FindPause(attempt.Recipient) is not null)
             return null;
 
         // A real sender tried the best MX first, though perhaps from another host.
@@ -145,23 +145,23 @@ internal sealed class Greylister(
             : null;
     }
 
-    private async ValueTask<Verdict> WeighAsync(Attempt attempt, Sighting sighting, DnsBudget dns)
+    private async ValueTask<Verdict> WeighAsync(Attempt attempt, TripletLookup lookup, DnsBudget dns)
     {
-        var (row, now) = (sighting.Row, time.Now());
+        var (row, now) = (lookup.Row, time.Now());
         if (attempt.SpokeEarly)
             return new Verdict(Outcome.Defer, Rule.EarlyTalker) { Row = row };
-        if (!sighting.IsNew && IsRipe(row))
+        if (!lookup.IsNew && IsRipe(row))
             return new Verdict(LetIn, Rule.Ripe) { Row = row, Waited = now - row.FirstSeen };
 
-        if (spf is not null && sighting.Pool.Count > 0
-            && await SpfPool.FindAsync(spf, attempt, sighting.Pool.Where(IsRipe), dns) is { } earlier)
+        if (spf is not null && lookup.Pool.Count > 0
+            && await SpfPool.FindAsync(spf, attempt, lookup.Pool.Where(IsRipe), dns) is { } earlier)
         {
             var source = $"{attempt.SpfDomain}, first tried from {earlier.Client}";
             return new Verdict(LetIn, Rule.RipeInPool) { Row = earlier, Waited = now - earlier.FirstSeen, Source = source };
         }
 
         var remaining = TimeSpan.FromSeconds(Math.Ceiling((row.FirstSeen + options.PassTime - now).TotalSeconds));
-        return new Verdict(Outcome.Defer, sighting.IsNew ? Rule.FirstAttempt : Rule.TooEarly)
+        return new Verdict(Outcome.Defer, lookup.IsNew ? Rule.FirstAttempt : Rule.TooEarly)
         { Row = row, Remaining = remaining };
 
         bool IsRipe(TripletRow candidate) => now - candidate.FirstSeen >= options.PassTime;

@@ -25,10 +25,10 @@ internal interface IStore : IAsyncDisposable
     /// In one atomic step, counts an attempt and reads its pool. <paramref name="fresh"/> is stored unless its triplet
     /// has a row that <see cref="TripletRow.CountsFor"/> it. At a cap, the network's overflow row is used instead.
     /// </summary>
-    Task<Sighting> RecordAsync(TripletRow fresh);
+    Task<TripletLookup> RecordAsync(TripletRow fresh);
 
     /// <summary>What <see cref="RecordAsync"/> would find, without changing anything.</summary>
-    Task<Sighting> PeekAsync(TripletRow fresh);
+    Task<TripletLookup> PeekAsync(TripletRow fresh);
 
     /// <summary>Applies all of the changes or none.</summary>
     Task ApplyAsync(Changes changes);
@@ -44,7 +44,7 @@ internal interface IStore : IAsyncDisposable
 
 /// <param name="Row">The row that stands for the attempt.</param>
 /// <param name="Pool">Other rows that count and have the same <see cref="Triplet.PoolKey"/>, the same sender's first.</param>
-internal sealed record Sighting(TripletRow Row, bool IsNew, IReadOnlyList<TripletRow> Pool);
+internal sealed record TripletLookup(TripletRow Row, bool IsNew, IReadOnlyList<TripletRow> Pool);
 
 /// <summary>Entries and triplets are merged with what is stored, by their own <c>Merge</c> rules.</summary>
 internal sealed record Changes

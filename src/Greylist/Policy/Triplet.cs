@@ -37,7 +37,7 @@ internal sealed record TripletRow(Triplet Triplet, Address Client, string Helo, 
         && fresh.FirstSeen - FirstSeen <= fresh.Expires - fresh.FirstSeen
         && FirstSeen - fresh.FirstSeen < ClockSlack;
 
-    /// <summary>Joins two records of one triplet. The earlier sighting wins.</summary>
+    /// <summary>Joins two records of one triplet. The earlier lookup wins.</summary>
     public TripletRow Merge(TripletRow other) => (other.FirstSeen < FirstSeen ? other : this) with
     {
         Attempts = Math.Max(Attempts, other.Attempts),

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>
 /// A user of the system, whom a process that started as root can become. Linux keeps identities by thread, so these must stay

@@ -1,6 +1,6 @@
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Runtime;
 
 /// <summary>Runs steps over and over on the thread pool, each in a loop of its own, until it is disposed of.</summary>
 internal sealed class BackgroundLoops : IAsyncDisposable

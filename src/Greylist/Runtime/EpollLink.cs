@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using System.Threading.Tasks.Sources;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>A bare descriptor. It joins epoll only when it first has to wait, which a tarpitted client never does.</summary>
 internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote) : Link(loop, remote), EpollLoop.IWaiter

@@ -1,6 +1,6 @@
 using System.Net.Sockets;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>The loop on Linux: bare descriptors under edge-triggered epoll, with sessions resumed in place.</summary>
 internal sealed class EpollLoop : EventLoop

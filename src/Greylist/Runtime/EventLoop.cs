@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using System.Net.Sockets;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>
 /// The one thread that runs every session, so that sessions need no locks. Nothing on it may block.
@@ -26,6 +26,8 @@ internal abstract class EventLoop(TimeProvider time) : SynchronizationContext, I
 
     /// <summary>Descriptors have run out. What needed one is tried again afterwards.</summary>
     public event Action? Starved;
+
+    public TimeProvider Time => time;
 
     /// <summary>Milliseconds since the start. Setting the system's clock does not move it.</summary>
     public long Now => (long)time.GetElapsedTime(started).TotalMilliseconds;

@@ -2,7 +2,7 @@ using System.ComponentModel;
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>A program that the operator named, with its first arguments. No shell is involved.</summary>
 internal sealed class ExternalCommand(IReadOnlyList<string> words)

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>How many descriptors this process may hold.</summary>
 internal static partial class FileLimit

@@ -1,6 +1,6 @@
 using System.IO.Hashing;
 
-namespace Greylist.Lists;
+namespace Greylist.Runtime;
 
 /// <summary>
 /// Notices changed files by polling, which works alike for edits, renames, swapped links and network file systems.

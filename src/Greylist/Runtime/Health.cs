@@ -1,9 +1,9 @@
-namespace Greylist.Logging;
+namespace Greylist.Runtime;
 
 /// <summary>
 /// Where optional parts show their state to <c>status</c>, the metrics and the health check. Filled once, at the start.
 /// </summary>
-internal sealed class Vitals
+internal sealed class Health
 {
     /// <summary>Each fault is null while its part works. Any thread may ask.</summary>
     public List<(string Part, Func<string?> Fault)> Parts { get; } = [];

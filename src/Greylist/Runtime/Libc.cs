@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>The Linux system calls behind the epoll loop. Each result is negative errno on failure.</summary>
 internal static unsafe partial class Libc

@@ -1,6 +1,6 @@
 using System.Net.Sockets;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>Why a link stopped waiting for its peer.</summary>
 internal enum Interruption

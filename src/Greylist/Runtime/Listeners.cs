@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 
-namespace Greylist.Front;
+namespace Greylist.Runtime;
 
 /// <summary>The listening sockets. They are bound before anything else, while the process may still be root.</summary>
 internal sealed class Listeners : IDisposable

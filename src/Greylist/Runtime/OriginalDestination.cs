@@ -1,4 +1,4 @@
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>Where a client was going before a NAT rule on this host redirected it to us.</summary>
 internal static class OriginalDestination

@@ -1,6 +1,6 @@
 using System.Net.Sockets;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>The loop on any system: .NET's own sockets, whose completions are posted to the loop's thread.</summary>
 internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)

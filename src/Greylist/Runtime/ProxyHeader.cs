@@ -1,7 +1,7 @@
 using System.Buffers.Binary;
 using System.Text;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>Who connected, and to where.</summary>
 internal readonly record struct Origin(Endpoint Client, Endpoint Server);

@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Greylist.Commands.Views;
+namespace Greylist.Runtime;
 
 /// <summary>The numbers are ANSI's.</summary>
 internal enum Tone

@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 
-namespace Greylist.Io;
+namespace Greylist.Runtime;
 
 /// <summary>A link on a .NET socket: the portable kind, and on every system the kind that carries TLS.</summary>
 internal sealed class SocketLink : Link

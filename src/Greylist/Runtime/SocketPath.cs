@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 using System.Text;
 using Microsoft.Win32.SafeHandles;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Runtime;
 
 /// <summary>
 /// The address of a Unix socket. One that is too long for <c>sun_path</c> is reached through its open folder, on Linux.

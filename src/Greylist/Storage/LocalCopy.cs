@@ -1,5 +1,6 @@
 using Greylist.Policy;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Storage;
 

@@ -1,6 +1,6 @@
 using System.Globalization;
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Runtime.Logging;
 using Greylist.Storage.Redis;
 
 namespace Greylist.Storage;
@@ -33,12 +33,12 @@ internal sealed class RedisKeeper : IAsyncDisposable
     public RedisKeeper(RedisDialer dialer, LocalCopy local, TimeProvider time, ILogger log)
     {
         (this.dialer, this.local, this.time, this.log) = (dialer, local, time, log);
-        (alarm, Merger) = (new Alarm(log, "shared store"), new Merger(local));
+        (alarm, RedisMerger) = (new Alarm(log, "shared store"), new RedisMerger(local));
         local.Store.Emptied += () => _ = LocalCopy.TryAsync(local.JoinAsync());
         running = Task.Run(RunAsync);
     }
 
-    public Merger Merger { get; }
+    public RedisMerger RedisMerger { get; }
 
     /// <summary>Null while Redis is away.</summary>
     public RedisStore? Redis => redis;
@@ -78,7 +78,7 @@ internal sealed class RedisKeeper : IAsyncDisposable
             var pause = redis is null ? RetryInterval : mergeBackoff.Next();
             redis = null;
             tried.TrySetResult();
-            Merger.TakeEdits();
+            RedisMerger.TakeEdits();
             await Task.Delay(pause, stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
@@ -106,23 +106,23 @@ internal sealed class RedisKeeper : IAsyncDisposable
             return;
         redis = connected;
         tried.TrySetResult();
-        await Merger.MergeEntriesAsync(connected, stop.Token);
+        await RedisMerger.MergeEntriesAsync(connected, stop.Token);
 
         using var abandon = CancellationTokenSource.CreateLinkedTokenSource(stop.Token);
-        var triplets = Merger.MergeTripletsAsync(connected, merged, abandon.Token);
+        var triplets = RedisMerger.MergeTripletsAsync(connected, merged, abandon.Token);
         try
         {
             while (await AdvanceMarkAsync())
             {
                 await connected.GreetAsync();
                 ReportSkew();
-                await Merger.ExchangeAsync(connected, stop.Token);
+                await RedisMerger.ExchangeAsync(connected, stop.Token);
                 if (triplets.IsCompleted)
                 {
                     if (await triplets)
                         merged = time.Now() - MarkLag;
                     else
-                        triplets = Merger.MergeTripletsAsync(connected, merged, abandon.Token);
+                        triplets = RedisMerger.MergeTripletsAsync(connected, merged, abandon.Token);
                     alarm.Clear();
                     mergeBackoff.Reset();
                 }

@@ -7,7 +7,7 @@ namespace Greylist.Storage;
 /// <summary>
 /// Carries changes between Redis and the local copy, in both directions. While the copy fails, Redis is still followed.
 /// </summary>
-internal sealed class Merger
+internal sealed class RedisMerger
 {
     private const int MostSettled = 100_000;
 
@@ -18,7 +18,7 @@ internal sealed class Merger
     private long serial;
     private bool copyIsBehind;
 
-    public Merger(LocalCopy local)
+    public RedisMerger(LocalCopy local)
     {
         this.local = local;
         local.Store.EntriesChanged += NoteEdits;

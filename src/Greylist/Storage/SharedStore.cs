@@ -1,6 +1,7 @@
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Runtime.Logging;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Storage;
 
@@ -22,8 +23,8 @@ internal sealed class SharedStore : IStore
 
     public event Action<IReadOnlyList<Entry>>? EntriesChanged
     {
-        add => keeper?.Merger.EntriesChanged += value;
-        remove => keeper?.Merger.EntriesChanged -= value;
+        add => keeper?.RedisMerger.EntriesChanged += value;
+        remove => keeper?.RedisMerger.EntriesChanged -= value;
     }
 
     public event Action? Emptied
@@ -69,17 +70,17 @@ internal sealed class SharedStore : IStore
         }
     }
 
-    public async Task<Sighting> RecordAsync(TripletRow fresh)
+    public async Task<TripletLookup> RecordAsync(TripletRow fresh)
     {
         if (await TryRedisAsync(redis => SightAsync(redis, fresh, record: true)).ConfigureAwait(false) is { } shared)
             return shared;
-        var sighting = await local.Store.RecordAsync(fresh).ConfigureAwait(false);
+        var lookup = await local.Store.RecordAsync(fresh).ConfigureAwait(false);
         // Redis may have come back, and the merge gone past, while this attempt waited for the connection that failed.
-        await TryWriteAsync(redis => redis.RestoreAsync([sighting.Row])).ConfigureAwait(false);
-        return sighting;
+        await TryWriteAsync(redis => redis.RestoreAsync([lookup.Row])).ConfigureAwait(false);
+        return lookup;
     }
 
-    public async Task<Sighting> PeekAsync(TripletRow fresh) =>
+    public async Task<TripletLookup> PeekAsync(TripletRow fresh) =>
         await TryRedisAsync(redis => SightAsync(redis, fresh, record: false)) ?? await local.Store.PeekAsync(fresh);
 
     public async Task ApplyAsync(Changes changes)
@@ -88,7 +89,7 @@ internal sealed class SharedStore : IStore
         try
         {
             if (shared)
-                keeper?.Merger.Settle(changes.Entries);
+                keeper?.RedisMerger.Settle(changes.Entries);
             else if (changes.Triplets.Count + changes.DeletedTriplets.Count > 0)
                 await local.PostAsync(changes, options.GreyExpiry).ConfigureAwait(false);
             await local.Store.ApplyAsync(changes).ConfigureAwait(false);
@@ -120,7 +121,7 @@ internal sealed class SharedStore : IStore
         await local.Store.DisposeAsync();
     }
 
-    private async Task<Sighting> SightAsync(RedisStore redis, TripletRow fresh, bool record)
+    private async Task<TripletLookup> SightAsync(RedisStore redis, TripletRow fresh, bool record)
     {
         var here = await LocalCopy.TryAsync(local.Store.PeekAsync(fresh)).ConfigureAwait(false);
         var copy = here is { IsNew: false } ? here.Row : null;
@@ -135,11 +136,11 @@ internal sealed class SharedStore : IStore
                 copy = null;
         }
 
-        var sighting = await redis.SightAsync(fresh, copy, record);
-        var isStale = copy is null || copy.FirstSeen < sighting.Row.FirstSeen;
+        var lookup = await redis.SightAsync(fresh, copy, record);
+        var isStale = copy is null || copy.FirstSeen < lookup.Row.FirstSeen;
         if (record)
-            await LocalCopy.TryAsync(local.KeepAsync(sighting.Row, replacing: isStale));
-        return sighting with { Pool = pool ?? sighting.Pool };
+            await LocalCopy.TryAsync(local.KeepAsync(lookup.Row, replacing: isStale));
+        return lookup with { Pool = pool ?? lookup.Pool };
     }
 
     private Task<bool> TryWriteAsync(Func<RedisStore, Task> write) => TryRedisAsync(async redis =>

@@ -1,9 +1,9 @@
 using System.Text.Json.Nodes;
 using CsCheck;
 using Greylist.Commands;
+using Greylist.Interop.Spamd;
 using Greylist.Policy;
-using Greylist.Spamd;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 using Microsoft.Extensions.Time.Testing;
 using Outcome = Greylist.Testing.Outcome;
 

@@ -1,6 +1,5 @@
 using System.Text;
 using Greylist.Commands;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
 
 namespace Greylist.Tests.Configuration;
@@ -16,7 +15,7 @@ public sealed class ConfigTests : IDisposable
     {
         var config = Read("", "-v5d", "-G", "25:4:864", "-h", "mx.example.org", "-l", "192.0.2.1", "-p", "25", "-n", "Our mail",
             "-S10", "-s", "2", "-c", "500", "-B", "400", "-w", "64", "-M", "192.0.2.2");
-        var (front, policy) = (config.FrontOptions(20_000, new MemoryLog()), config.PolicyOptions());
+        var (front, policy) = (config.ProxyOptions(20_000, new MemoryLog()), config.PolicyOptions());
 
         Assert.Equal([Endpoint.Parse("192.0.2.1:25")], config.Endpoints());
         Assert.Equal((25, 4, 36), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalHours, policy.WhiteExpiry.TotalDays));
@@ -33,7 +32,7 @@ public sealed class ConfigTests : IDisposable
     public void The_defaults_are_the_documented_ones()
     {
         var config = Read("");
-        var (front, policy) = (config.FrontOptions(1200, new MemoryLog()), config.PolicyOptions());
+        var (front, policy) = (config.ProxyOptions(1200, new MemoryLog()), config.PolicyOptions());
 
         Assert.Equal([Endpoint.Parse("127.0.0.1:8025")], config.Endpoints());
         Assert.Equal((5, 2, 36), (policy.PassTime.TotalMinutes, policy.GreyExpiry.TotalDays, policy.WhiteExpiry.TotalDays));
@@ -45,7 +44,7 @@ public sealed class ConfigTests : IDisposable
 
     [Fact]
     public void Nobody_is_stuttered_while_observing() =>
-        Assert.Equal(TimeSpan.Zero, Read("observe = true").FrontOptions(1024, new MemoryLog()).Stutter);
+        Assert.Equal(TimeSpan.Zero, Read("observe = true").ProxyOptions(1024, new MemoryLog()).Stutter);
 
     [Fact]
     public void Flags_win_over_the_file_in_whichever_spelling()
@@ -60,7 +59,7 @@ public sealed class ConfigTests : IDisposable
             verbose = true
             """,
             "-p", "2525", "-G", "1:2:3", "--greyexp", "5h", "--blocklist", "c", "-4", "--verbose=false");
-        var (front, policy) = (config.FrontOptions(1024, new MemoryLog()), config.PolicyOptions());
+        var (front, policy) = (config.ProxyOptions(1024, new MemoryLog()), config.PolicyOptions());
 
         Assert.Equal("192.0.2.1:2525 [::1]:2525", string.Join(' ', config.Endpoints()));
         Assert.Equal(
@@ -85,7 +84,7 @@ public sealed class ConfigTests : IDisposable
         var config = Read("", "--config", scratch["saved.toml"]);
 
         Assert.Equal(TimeSpan.FromMinutes(7), config.Get(PolicySettings.PassTime));
-        Assert.Equal(Greylist.Relay.BackendIdentity.Xclient, config.Get(BackendSettings.Identity));
+        Assert.Equal(Greylist.Proxy.Relay.BackendIdentity.Xclient, config.Get(BackendSettings.Identity));
     }
 
     [Theory]

@@ -1,5 +1,5 @@
 using System.Text;
-using static Greylist.Tests.Tls.TlsSteps;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
 namespace Greylist.Tests.EndToEnd;
 

@@ -1,6 +1,6 @@
 using Greylist.Firewall;
-using Greylist.Io;
-using Greylist.Storage;
+using Greylist.Runtime;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Firewall;
 

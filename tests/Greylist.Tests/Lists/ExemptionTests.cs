@@ -1,5 +1,6 @@
 using Greylist.Lists;
 using Greylist.Policy;
+using Greylist.Runtime;
 
 namespace Greylist.Tests.Lists;
 

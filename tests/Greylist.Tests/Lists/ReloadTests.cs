@@ -1,6 +1,7 @@
 using System.Text;
 using Greylist.Lists;
 using Greylist.Policy;
+using Greylist.Runtime;
 
 namespace Greylist.Tests.Lists;
 

@@ -1,8 +1,8 @@
 using System.Text;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Greylist.Events;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Tests.Monitoring;
 

@@ -82,7 +82,7 @@ public class GreylistingTests
         rig.Wait("35d");
         Assert.Equal(("relay white", "converse unknown"), (rig.Route("192.0.2.1"), rig.Route("2001:db8::1")));
 
-        await rig.Parts.Roster.FlushAsync();
+        await rig.Parts.Entries.FlushAsync();
         Assert.Equal(2, Assert.Single(await rig.Parts.Store.ReadEntriesAsync()).Passes);
     }
 
@@ -90,7 +90,7 @@ public class GreylistingTests
     public async Task Nospamd_beats_a_blocklist_which_beats_white()
     {
         await using var rig = new PolicyRig("", "--nospamd", "file:192.0.2.1", "--blocklist", "file:192.0.2.0/24");
-        await rig.Parts.Roster.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
+        await rig.Parts.Entries.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
 
         Assert.Equal(
             ["relay nospamd", "tarpit blocklisted", "converse unknown"],

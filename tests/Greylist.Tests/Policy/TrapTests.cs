@@ -52,13 +52,13 @@ public class TrapTests
             """example.com. 300 IN TXT "v=spf1 ip4:192.0.2.3 -all" """,
             "--nospamd", "file:192.0.2.1", "--domains", "file:example.com");
         await rig.AddSpamtrap(Lure);
-        await rig.Parts.Roster.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
+        await rig.Parts.Entries.DecideAsync(new Entry(EntryKind.White, "192.0.2.2", rig.Time.Now(), Entry.Never));
 
         Assert.Equal("admit nospamd", await rig.Try("192.0.2.1", to: Lure));
         Assert.Equal("admit white", await rig.Try("192.0.2.2", to: Lure));
         Assert.Equal("admit listed-domain", await rig.Try("192.0.2.3", to: Lure));
         Assert.Equal("defer first-attempt", await rig.Try("192.0.2.4", from: "", to: Lure, helo: "other.example.net"));
-        Assert.Empty(rig.Parts.Roster.All(EntryKind.Trapped));
+        Assert.Empty(rig.Parts.Entries.All(EntryKind.Trapped));
         Assert.Equal("defer spamtrap", await rig.Try("192.0.2.5", to: Lure));
     }
 

@@ -1,8 +1,8 @@
 using System.Text;
 using CsCheck;
-using Greylist.Io;
+using Greylist.Runtime;
 
-namespace Greylist.Tests.Io;
+namespace Greylist.Tests.Runtime;
 
 public class ProxyHeaderTests
 {

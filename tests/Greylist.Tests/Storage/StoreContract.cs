@@ -1,5 +1,5 @@
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Storage;
 
@@ -76,10 +76,10 @@ public abstract partial class StoreContract : StoreLab
     public async Task Of_attempts_at_the_same_time_one_is_the_first_and_all_are_counted()
     {
         IStore[] stores = [await Open(), await OpenElsewhere()];
-        var sightings =
+        var lookups =
             await Task.WhenAll(Enumerable.Range(0, 100).Select(i => Task.Run(() => stores[i % 2].RecordAsync(Row()))));
-        Assert.Single(sightings, sighting => sighting.IsNew);
-        Assert.Equal(Enumerable.Range(1, 100), sightings.Select(sighting => sighting.Row.Attempts).Order());
+        Assert.Single(lookups, lookup => lookup.IsNew);
+        Assert.Equal(Enumerable.Range(1, 100), lookups.Select(lookup => lookup.Row.Attempts).Order());
     }
 
     [FactNeeding(RedisServer.Program)]
@@ -173,18 +173,18 @@ public abstract partial class StoreContract : StoreLab
     }
 
     [FactNeeding(RedisServer.Program)]
-    public async Task Edits_by_another_process_reach_the_roster_and_a_renewal_does_not_undo_a_deletion()
+    public async Task Edits_by_another_process_reach_the_cache_and_a_renewal_does_not_undo_a_deletion()
     {
         var (store, elsewhere, white) = (await Open(), await OpenElsewhere(), White());
-        var roster = new Roster(store, Time);
-        await roster.LoadAsync();
+        var entries = new EntryCache(store, Time);
+        await entries.LoadAsync();
         await elsewhere.ApplyAsync(new Changes { Entries = [white, new Entry(EntryKind.Pause, "", Now, Now.AddHours(1))] });
         await Wait.Until(
-            () => roster.Find(Address.Parse(white.Name)) == white && roster.FindPause(new Mailbox(Sender.To)) is not null);
+            () => entries.Find(Address.Parse(white.Name)) == white && entries.FindPause(new Mailbox(Sender.To)) is not null);
 
         await elsewhere.ApplyAsync(new Changes { Entries = [white.Deletion(Now)] });
         await store.ApplyAsync(new Changes { Entries = [white with { Expires = white.Expires.AddDays(1), Passes = 9 }] });
-        await Wait.Until(() => roster.Find(Address.Parse(white.Name)) is null);
+        await Wait.Until(() => entries.Find(Address.Parse(white.Name)) is null);
         Assert.Equal(white.Deletion(Now), (await Entries(elsewhere))[0]);
     }
 
@@ -205,5 +205,5 @@ public abstract partial class StoreContract : StoreLab
     }
 
     private static async Task<(TripletRow, bool)> Record(IStore store, TripletRow fresh) =>
-        await store.RecordAsync(fresh) is var sighting ? (sighting.Row, sighting.IsNew) : default;
+        await store.RecordAsync(fresh) is var lookup ? (lookup.Row, lookup.IsNew) : default;
 }

@@ -1,6 +1,7 @@
 using Greylist.Policy;
 using Greylist.Storage;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Storage;

@@ -1,4 +1,4 @@
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Storage;
 

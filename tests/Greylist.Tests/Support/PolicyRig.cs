@@ -1,7 +1,8 @@
 using Greylist.Commands;
-using Greylist.Commands.Wiring;
+using Greylist.Configuration;
+using Greylist.Daemon.Parts;
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Support;
@@ -20,14 +21,14 @@ internal sealed class PolicyRig : IAsyncDisposable
         var commandLine = Cli.Parse(["serve", "--backend", "127.0.0.1:9", "--resolver", $"{Dns.Endpoint}", .. files]);
         Assert.Empty(commandLine.Errors);
         var (config, log) = (((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine), new MemoryLog());
-        Parts = new PolicyParts(config, new SqliteStore(Database, StoreRole.Daemon, config.RowCaps(), Time, log), Time, log);
+        Parts = new PolicyPart(config, new SqliteStore(Database, StoreRole.Daemon, config.RowCaps(), Time, log), Time, log);
     }
 
     public FakeTimeProvider Time { get; } = new(new DateTimeOffset(2026, 3, 1, 12, 0, 0, TimeSpan.Zero));
 
     public TestDns Dns { get; }
 
-    public PolicyParts Parts { get; }
+    public PolicyPart Parts { get; }
 
     public string Database => scratch["greylist.db"];
 
@@ -42,7 +43,7 @@ internal sealed class PolicyRig : IAsyncDisposable
     public string Route(string client) => Brief(Parts.Greylister.Route(Address.Parse(client)));
 
     public Task AddSpamtrap(string address) =>
-        Parts.Roster.DecideAsync(new Entry(EntryKind.Spamtrap, address, Time.Now(), Entry.Never));
+        Parts.Entries.DecideAsync(new Entry(EntryKind.Spamtrap, address, Time.Now(), Entry.Never));
 
     public async ValueTask DisposeAsync()
     {

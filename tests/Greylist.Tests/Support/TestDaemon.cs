@@ -1,5 +1,5 @@
 using Greylist.Commands;
-using Greylist.Commands.Wiring;
+using Greylist.Daemon;
 using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Support;
@@ -18,7 +18,7 @@ internal sealed class TestDaemon : Mx, IAsyncDisposable
 
     public string Database { get => field ?? scratch["greylist.db"]; init; }
 
-    public Daemon Daemon { get; private set; }
+    public MailDaemon Daemon { get; private set; }
 
     /// <summary>
     /// In the flags, <c>{port}</c> stands for <see cref="Mx.Port"/>. A daemon that refuses to start throws its reason.
@@ -34,7 +34,7 @@ internal sealed class TestDaemon : Mx, IAsyncDisposable
         {
             var commandLine = Cli.Parse(Arguments(Database, flags));
             Assert.Empty(commandLine.Errors);
-            Daemon = new Daemon(((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine), Time, Log);
+            Daemon = new MailDaemon(((Subcommand)commandLine.CommandResult.Command).ReadConfig(commandLine), Time, Log);
             var ready = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
             Daemon.Ready += ready.SetResult;
             running = Task.Factory.StartNew(

@@ -1,11 +1,10 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Greylist.Checks;
-using Greylist.Commands.Views;
-using Greylist.Commands.Wiring;
 using Greylist.Configuration;
+using Greylist.Monitoring.Checks;
+using Greylist.Runtime;
 
-namespace Greylist.Commands;
+namespace Greylist.Commands.Check;
 
 internal sealed class CheckCommand : Subcommand
 {
@@ -39,7 +38,7 @@ internal sealed class CheckCommand : Subcommand
     public override async Task<int> RunAsync(Invocation invocation)
     {
         var (commandLine, output) = (invocation.CommandLine, invocation.Output);
-        var findings = await new SetupCheck(
+        var findings = await new SiteCheck(
             invocation,
             Flags.Read(oldestList, commandLine.GetRequiredValue(oldestList), Duration.Parse),
             commandLine.GetValue(gateways) is [_, ..] named

@@ -1,16 +1,17 @@
-using Greylist.Checks;
 using Greylist.Configuration;
-using Greylist.Io;
-using Greylist.Lists;
+using Greylist.Daemon;
+using Greylist.Daemon.Parts;
+using Greylist.Monitoring.Checks;
 using Greylist.Policy;
+using Greylist.Runtime;
 using Greylist.Spf;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Commands.Check;
 
-/// <summary>Tries each part that <see cref="Daemon"/> would start. One that fails does not hide the rest.</summary>
-internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IReadOnlyList<Address> gateways)
+/// <summary>Tries each part that <see cref="MailDaemon"/> would start. One that fails does not hide the rest.</summary>
+internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IReadOnlyList<Address> gateways)
 {
     private readonly Config config = invocation.Config;
     private readonly TimeProvider time = invocation.Time;
@@ -28,7 +29,7 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
             ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
         findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
-        findings.AddRange(TlsParts.Files(config) is { } files
+        findings.AddRange(TlsPart.Files(config) is { } files
             ? CertificateCheck.Run(files, config.Hostname(), time.GetUtcNow())
             : [Finding.Warning("certificate", "none is set, so new senders are not offered STARTTLS; set certificate and key")]);
         await CheckBackendsAsync();
@@ -42,9 +43,9 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
         {
             var endpoints = config.Endpoints();
             config.PolicyOptions();
-            config.FrontOptions(fileLimit, new WarningCollector(Part, findings));
-            SyncWiring.ReadKey(config, new WarningCollector(Part, findings));
-            TlsParts.Files(config);
+            config.ProxyOptions(fileLimit, new WarningCollector(Part, findings));
+            SyncPart.ReadKey(config, new WarningCollector(Part, findings));
+            TlsPart.Files(config);
             var backends = config.Get(BackendSettings.Backend).Select(server => $"{server}");
             if (backends.Intersect(endpoints.Select(own => $"{own}")).FirstOrDefault() is { } circle)
                 throw new UsageException($"backend {circle} is where we listen ourselves; give the mail server another port");
@@ -64,7 +65,7 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
     {
         try
         {
-            var policy = new PolicyParts(config, store, time, new WarningCollector("lists", findings));
+            var policy = new PolicyPart(config, store, time, new WarningCollector("lists", findings));
             findings.AddRange(policy.Lists.Statuses.Select(list => HostChecks.List(list, oldestList, time.GetUtcNow())));
             findings.AddRange(HostChecks.LocalSenders(config.Endpoints(), policy.Lists));
         }
@@ -95,8 +96,8 @@ internal sealed class SetupCheck(Invocation invocation, TimeSpan oldestList, IRe
         }
         try
         {
-            var (options, offersTls) = (config.BackendOptions(fileLimit), TlsParts.Files(config) is not null);
-            var tls = TlsParts.NewClient(config, new FileWatcher(), NullLogger.Instance);
+            var (options, offersTls) = (config.BackendOptions(fileLimit), TlsPart.Files(config) is not null);
+            var tls = TlsPart.NewClient(config, new FileWatcher(), NullLogger.Instance);
             var eachBackend = await CommandLoop.RunAsync(time, loop =>
                 Task.WhenAll(options.Servers.Select(new BackendCheck(loop, options, tls, offersTls, gateways).RunAsync)));
             findings.AddRange(eachBackend.SelectMany(each => each));

@@ -1,9 +1,9 @@
-using Greylist.Checks;
 using Greylist.Configuration;
+using Greylist.Monitoring.Checks;
 using Greylist.Policy;
 using Greylist.Storage.Redis;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Commands.Check;
 
 /// <summary>Reads the store that the settings name, and sees whether the daemon could write it.</summary>
 internal static class StoreCheck

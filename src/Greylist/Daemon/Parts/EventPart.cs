@@ -1,30 +1,30 @@
 using Greylist.Configuration;
-using Greylist.Events;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon.Parts;
 
 /// <summary>The event file and the report processor, as far as the settings ask for them.</summary>
-internal sealed class EventParts : IEventSink, IDisposable
+internal sealed class EventPart : IEventSink, IDisposable
 {
     private readonly EventFile? file;
     private readonly ReportProcess? process;
 
-    public EventParts(Config config, Vitals vitals, TimeProvider time, ILogger log)
+    public EventPart(Config config, Health health, TimeProvider time, ILogger log)
     {
         if (config.Get(MonitorSettings.Events) is { } path)
         {
             file = new EventFile(path, log);
-            vitals.Parts.Add(("events", () => file.Fault));
-            vitals.Counters.Add(("events_dropped", "Events that the event file could not take.", () => file.Dropped));
+            health.Parts.Add(("events", () => file.Fault));
+            health.Counters.Add(("events_dropped", "Events that the event file could not take.", () => file.Dropped));
         }
         if (config.Get(MonitorSettings.ReportProc) is { } command)
         {
             process = new ReportProcess(command, config.Hostname(), time, log);
-            vitals.Parts.Add(("report-proc", () => process.Fault));
-            vitals.Counters.Add(
+            health.Parts.Add(("report-proc", () => process.Fault));
+            health.Counters.Add(
                 ("report_proc_dropped", "Events that the report processor could not take.", () => process.Dropped));
-            vitals.Counters.Add(
+            health.Counters.Add(
                 ("report_proc_restarts", "Times that the report processor was restarted.", () => process.Restarts));
         }
     }

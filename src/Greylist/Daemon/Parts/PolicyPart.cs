@@ -1,22 +1,24 @@
 using Greylist.Configuration;
 using Greylist.Lists;
+using Greylist.Monitoring.Explain;
 using Greylist.Policy;
+using Greylist.Runtime;
 using Greylist.Spf;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon.Parts;
 
 /// <summary>
 /// The policy with all that it consults, put together alike for the daemon and for the commands that explain it.
 /// </summary>
-internal sealed class PolicyParts
+internal sealed class PolicyPart
 {
-    public PolicyParts(Config config, IStore store, TimeProvider time, ILogger log)
+    public PolicyPart(Config config, IStore store, TimeProvider time, ILogger log)
     {
         (Options, Store) = (config.PolicyOptions(), store);
-        Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfWiring.Open(config, time, log));
-        Roster = new Roster(store, time);
+        Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfPart.Open(config, time, log));
+        Entries = new EntryCache(store, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
-        Greylister = new Greylister(Options, Lists, Roster, store, new SenderCheck(Dns, config.WidthGuard()), time);
+        Greylister = new Greylister(Options, Lists, Entries, store, new SenderCheck(Dns, config.WidthGuard()), time);
     }
 
     public PolicyOptions Options { get; }
@@ -28,9 +30,11 @@ internal sealed class PolicyParts
     public IStore Store { get; }
 
     /// <summary>Empty until it is loaded.</summary>
-    public Roster Roster { get; }
+    public EntryCache Entries { get; }
 
     public DnsResolver Dns { get; }
 
     public Greylister Greylister { get; }
+
+    public Explainer NewExplainer(TimeProvider time) => new(Greylister, Options, Lists, Entries, Store, time);
 }

@@ -1,10 +1,11 @@
 using Greylist.Configuration;
 using Greylist.Lists;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon.Parts;
 
 /// <summary>Keeps the lists of spamd.conf fresh while the daemon runs.</summary>
-internal sealed class SpamdConfWiring(SpamdLists lists, ILogger log) : IAsyncDisposable
+internal sealed class SpamdConfPart(SpamdLists lists, ILogger log) : IAsyncDisposable
 {
     private readonly BackgroundLoops polling = new(Feed.Kind, log, cancel =>
     {
@@ -22,12 +23,12 @@ internal sealed class SpamdConfWiring(SpamdLists lists, ILogger log) : IAsyncDis
         return config.Get(ListSettings.SpamdConf) is { } path ? new SpamdLists(path, options, time, log) : null;
     }
 
-    public static IAsyncDisposable? Start(DaemonParts parts)
+    public static IAsyncDisposable? Start(SpamdLists? lists, Housekeeping housekeeping, ILogger log)
     {
-        if (parts.Policy.Lists.SpamdLists is not { } lists)
+        if (lists is null)
             return null;
-        parts.Chores.Reloaded += lists.RequestReload;
-        return new SpamdConfWiring(lists, parts.Log);
+        housekeeping.Reloaded += lists.RequestReload;
+        return new SpamdConfPart(lists, log);
     }
 
     public async ValueTask DisposeAsync()

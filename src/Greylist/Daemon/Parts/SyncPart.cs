@@ -1,30 +1,33 @@
 using Greylist.Configuration;
-using Greylist.Logging;
-using Greylist.Sync;
+using Greylist.Interop.Spamd.Sync;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon.Parts;
 
 /// <summary>Runs spamd's sync protocol, off the event loop.</summary>
-internal sealed class SyncWiring : IAsyncDisposable
+internal sealed class SyncPart(SyncSocket socket, Health health, ILogger log) : IAsyncDisposable
 {
     private readonly CancellationTokenSource stop = new();
     private readonly List<Task> running = [];
-    private readonly SyncSocket socket;
 
-    private SyncWiring(SyncSocket socket) => this.socket = socket;
-
-    public static IAsyncDisposable? Start(DaemonParts parts)
+    public static IAsyncDisposable? Start(Config config, PolicyPart policy, Health health, TimeProvider time, ILogger log)
     {
-        var config = parts.Config;
-        if (ReadKey(config, parts.Log) is not { } key)
+        if (ReadKey(config, log) is not { } key)
             return null;
         var (targets, listen) = (config.Get(SyncSettings.To), config.Get(SyncSettings.Listen));
-        var sync = new SyncWiring(
-            new SyncSocket(targets, listen, config.Get(SyncSettings.Port), config.Get(SyncSettings.MulticastGroup)));
+        var socket = new SyncSocket(targets, listen, config.Get(SyncSettings.Port), config.Get(SyncSettings.MulticastGroup));
+        var sync = new SyncPart(socket, health, log);
         if (targets.Count > 0)
-            sync.Send(parts, key);
+        {
+            sync.Send(new SyncSender(socket, key, time, log), policy);
+            log.Info($"sync: sending to {string.Join(", ", targets)}");
+        }
         if (listen is not null)
-            sync.Receive(parts, key);
+        {
+            sync.Receive(new SyncReceiver(socket, key, policy.Greylister, policy.Entries, time, log));
+            log.Info($"sync: receiving on {listen}");
+        }
         return sync;
     }
 
@@ -56,32 +59,28 @@ internal sealed class SyncWiring : IAsyncDisposable
         stop.Dispose();
     }
 
-    private void Send(DaemonParts parts, byte[] key)
+    private void Send(SyncSender sender, PolicyPart policy)
     {
-        var sender = new SyncSender(socket, key, parts.Time, parts.Log);
-        parts.Policy.Greylister.Judged += sender.Tell;
-        parts.Policy.Roster.Written += sender.Tell;
-        parts.Vitals.Parts.Add(("sync", () => sender.Fault));
-        parts.Vitals.Counters.Add(("sync_datagrams_sent", "Sync datagrams sent, one for each peer.", () => sender.Sent));
-        parts.Vitals.Counters.Add(("sync_datagrams_unsent", "Sync datagrams that could not be sent.", () => sender.Unsent));
-        Run(sender.RunAsync, parts.Log);
-        parts.Log.Info($"sync: sending to {string.Join(", ", parts.Config.Get(SyncSettings.To))}");
+        policy.Greylister.Judged += sender.Tell;
+        policy.Entries.Written += sender.Tell;
+        health.Parts.Add(("sync", () => sender.Fault));
+        health.Counters.Add(("sync_datagrams_sent", "Sync datagrams sent, one for each peer.", () => sender.Sent));
+        health.Counters.Add(("sync_datagrams_unsent", "Sync datagrams that could not be sent.", () => sender.Unsent));
+        Run(sender.RunAsync);
     }
 
-    private void Receive(DaemonParts parts, byte[] key)
+    private void Receive(SyncReceiver receiver)
     {
-        var receiver = new SyncReceiver(socket, key, parts.Policy.Greylister, parts.Policy.Roster, parts.Time, parts.Log);
-        parts.Vitals.Counters.Add(("sync_datagrams_received", "Sync datagrams received, good or bad.", () => receiver.Received));
-        parts.Vitals.Counters.Add(
+        health.Counters.Add(("sync_datagrams_received", "Sync datagrams received, good or bad.", () => receiver.Received));
+        health.Counters.Add(
             ("sync_datagrams_dropped", "Sync datagrams that were malformed or wrongly signed.", () => receiver.Dropped));
-        parts.Vitals.Counters.Add(
+        health.Counters.Add(
             ("sync_messages_lost", "Good sync messages that the store could not take.", () => receiver.Lost));
-        Run(receiver.ReceiveAsync, parts.Log);
-        Run(receiver.ApplyAsync, parts.Log);
-        parts.Log.Info($"sync: receiving on {parts.Config.Get(SyncSettings.Listen)}");
+        Run(receiver.ReceiveAsync);
+        Run(receiver.ApplyAsync);
     }
 
-    private void Run(Func<CancellationToken, Task> work, ILogger log) => running.Add(Task.Run(async () =>
+    private void Run(Func<CancellationToken, Task> work) => running.Add(Task.Run(async () =>
     {
         try
         {

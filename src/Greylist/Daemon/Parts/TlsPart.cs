@@ -1,16 +1,15 @@
 using Greylist.Configuration;
-using Greylist.Lists;
-using Greylist.Logging;
-using Greylist.Tls;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Wiring;
+namespace Greylist.Daemon.Parts;
 
 /// <summary>Both sides of TLS. Until a certificate or a CA is set, nothing here loads the system's TLS library.</summary>
-internal sealed class TlsParts : IDisposable
+internal sealed class TlsPart : IDisposable
 {
     private readonly ServerCertificate? certificate;
 
-    public TlsParts(Config config, FileWatcher watcher, Vitals vitals, TimeProvider time, ILogger log)
+    public TlsPart(Config config, FileWatcher watcher, Health health, TimeProvider time, ILogger log)
     {
         Client = NewClient(config, watcher, log);
         if (Files(config) is not { } files)
@@ -24,10 +23,10 @@ internal sealed class TlsParts : IDisposable
             config.Get(TlsSettings.Trace));
         var server = new TlsServer(certificate, options, log);
         Server = server;
-        vitals.Parts.Add(("certificate", () => certificate.Fault));
-        vitals.Counters.Add(("tls_handshakes", "TLS handshakes with clients that succeeded.", () => server.Succeeded));
-        vitals.Counters.Add(("tls_handshakes_failed", "TLS handshakes with clients that failed.", () => server.Failed));
-        vitals.Counters.Add(("tls_handshakes_refused", "STARTTLS commands refused at max-handshakes.", () => server.Refused));
+        health.Parts.Add(("certificate", () => certificate.Fault));
+        health.Counters.Add(("tls_handshakes", "TLS handshakes with clients that succeeded.", () => server.Succeeded));
+        health.Counters.Add(("tls_handshakes_failed", "TLS handshakes with clients that failed.", () => server.Failed));
+        health.Counters.Add(("tls_handshakes_refused", "STARTTLS commands refused at max-handshakes.", () => server.Refused));
     }
 
     public ITlsServer? Server { get; }

@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.RegularExpressions;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 /// <summary>A record of a capability database. Its fields are as written, and each knows the line on which it starts.</summary>
 internal sealed record CapRecord(SourceLine Names, IReadOnlyList<SourceLine> Fields)

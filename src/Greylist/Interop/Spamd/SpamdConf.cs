@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 internal enum FetchMethod
 {

@@ -1,7 +1,7 @@
 using System.Text.RegularExpressions;
 using Greylist.Policy;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 /// <summary>The lines that spamdb(8) prints. Times are seconds since 1970.</summary>
 internal static partial class SpamdbDump

@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 /// <summary>
 /// spamdb(8)'s edits, gathered so that they are stored together. A key that fails is a <see cref="FormatException"/>.

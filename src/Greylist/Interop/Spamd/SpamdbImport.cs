@@ -1,7 +1,7 @@
 using System.Globalization;
 using Greylist.Policy;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 /// <summary>A dump from any release of spamdb(8), or from us. It is read and checked whole before anything is stored.</summary>
 internal sealed class SpamdbImport

@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
 using Greylist.Policy;
 
-namespace Greylist.Spamd;
+namespace Greylist.Interop.Spamd;
 
 /// <summary>Prints records one at a time, as spamdb's lines or as a JSON array, so that millions need no memory.</summary>
 internal sealed class SpamdbPrinter(TextWriter output, bool asJson)

@@ -1,9 +1,9 @@
 using System.Net.NetworkInformation;
-using Greylist.Io;
-using Greylist.Relay;
-using Greylist.Tls;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>Visits a backend as our clients would. No visit goes as far as DATA.</summary>
 /// <param name="gateways">Addresses as which clients might reach us. They are only named to the backend, never contacted.</param>
@@ -16,7 +16,7 @@ internal sealed class BackendCheck(
 
     private readonly BackendOptions strict = options with { SkipRelayCheck = false };
 
-    private BackendProbe Probe => field ??= new BackendProbe(new Introducer(loop, strict, tls), strict);
+    private BackendProbe Probe => field ??= new BackendProbe(new BackendConnector(loop, strict, tls), strict);
 
     /// <summary>This host's own, and the common ones.</summary>
     public static IReadOnlyList<Address> LikelyGateways() =>

@@ -1,6 +1,6 @@
-using Greylist.Tls;
+using Greylist.Proxy.Tls;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>Our own certificate, as a sender that verifies it would judge it.</summary>
 internal static class CertificateCheck

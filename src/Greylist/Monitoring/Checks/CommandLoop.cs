@@ -1,6 +1,6 @@
-using Greylist.Io;
+using Greylist.Runtime;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>Lets a short command use the daemon's SMTP client, which needs an event loop.</summary>
 internal static class CommandLoop

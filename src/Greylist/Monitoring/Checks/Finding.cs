@@ -1,4 +1,4 @@
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 internal enum Grade
 {

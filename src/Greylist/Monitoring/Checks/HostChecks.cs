@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 using Greylist.Lists;
 using Greylist.Spf;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>What the daemon needs of its own host. Nothing here takes a port or a lock that a running daemon holds.</summary>
 internal static partial class HostChecks

@@ -1,11 +1,11 @@
 using System.Security.Cryptography.X509Certificates;
-using Greylist.Tls;
+using Greylist.Proxy.Tls;
 using Org.BouncyCastle.Asn1.X509;
 using Org.BouncyCastle.Ocsp;
 using Org.BouncyCastle.Security;
 using Certificate = Org.BouncyCastle.X509.X509Certificate;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>What an OCSP response says of a certificate, once it has been verified (RFC 6960 section 3.2).</summary>
 /// <param name="Status">The responder's good, revoked or unknown; or else expired, invalid or unavailable.</param>

@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>Gets an OCSP response, from the CA or from a file. Every failure is an <see cref="InputException"/>.</summary>
 internal static class OcspSource

@@ -1,9 +1,9 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text.Json.Nodes;
-using Greylist.Tls;
+using Greylist.Proxy.Tls;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>What <c>greylist tls</c> found, for people and as JSON.</summary>
 /// <param name="Distrust">Why the chain leads to no trusted CA, if it does not.</param>

@@ -1,11 +1,11 @@
 using System.Net.Security;
 using System.Security.Cryptography.X509Certificates;
-using Greylist.Io;
-using Greylist.Relay;
-using Greylist.Smtp;
-using Greylist.Tls;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>What a server showed in a handshake.</summary>
 /// <param name="Chain">As it was sent, the server's own certificate first.</param>
@@ -29,18 +29,18 @@ internal sealed class TlsVisit(HostAndPort server, string name, TimeSpan limit, 
         {
             var link = await new Dialer(loop).ConnectAsync(server);
             using var smtp = new BackendLink(loop, link, server, events: null);
-            var us = new Caller(new Origin(link.Local, link.Remote));
+            var us = new ClientIdentity(new Origin(link.Local, link.Remote));
             if (SendsProxyHeader)
                 await smtp.WriteAsync(ProxyHeader.V2(us.Origin), limit);
-            Introducer.Expect(await smtp.ReadReplyAsync(limit), "the connection");
+            BackendConnector.Expect(await smtp.ReadReplyAsync(limit), "the connection");
             var offer = await smtp.AskAsync($"EHLO {us.HelloOrAddress.Argument}", limit);
-            Introducer.Expect(offer, "EHLO");
+            BackendConnector.Expect(offer, "EHLO");
             if (!Extensions.Of(offer).Has("STARTTLS"))
             {
                 await smtp.QuitAsync();
                 throw new BackendException("it does not offer STARTTLS");
             }
-            Introducer.Expect(await smtp.AskAsync("STARTTLS", limit), "STARTTLS");
+            BackendConnector.Expect(await smtp.AskAsync("STARTTLS", limit), "STARTTLS");
             await smtp.SecureAsync(this, limit);
             await smtp.QuitAsync();
             return seen!;

@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 
-namespace Greylist.Checks;
+namespace Greylist.Monitoring.Checks;
 
 /// <summary>Turns what a part would warn of in the daemon's log into findings.</summary>
 internal sealed class WarningCollector(string part, List<Finding> findings) : ILogger

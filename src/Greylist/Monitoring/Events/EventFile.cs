@@ -1,6 +1,6 @@
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>The <c>--events</c> file. A slow or full disk costs events, never mail.</summary>
 internal sealed class EventFile : IEventSink, IDisposable

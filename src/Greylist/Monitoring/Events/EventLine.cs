@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>One report line, with its parameters in the order of protocol 0.7 whatever its own version.</summary>
 internal sealed record ReportEvent(

@@ -1,6 +1,6 @@
 using System.IO.Compression;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>
 /// Streams the clients' events from files, merged by time, so that rotated files and several hosts' may come in any order.

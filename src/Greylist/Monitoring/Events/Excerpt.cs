@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <param name="Kind"><c>client</c>, <c>server</c>, <c>verdict</c> or <c>note</c>.</param>
 internal sealed record ExcerptLine(DateTimeOffset Time, string Kind, string Text);

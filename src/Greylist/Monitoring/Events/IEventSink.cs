@@ -1,4 +1,4 @@
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>Takes report lines. It is called on the event loop, so it must never wait.</summary>
 internal interface IEventSink

@@ -1,4 +1,4 @@
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>The sessions that a log has begun and not ended. A crash leaves some open for ever, so the oldest make way.</summary>
 internal sealed class OpenSessions<T> where T : class

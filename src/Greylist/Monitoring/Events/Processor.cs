@@ -2,9 +2,9 @@ using System.Diagnostics;
 using System.IO.Pipes;
 using System.Runtime.InteropServices;
 using System.Text;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>One run of the <c>--report-proc</c> command, with the handshake of smtpd-filters(7).</summary>
 internal sealed partial class Processor : IDisposable

@@ -1,9 +1,9 @@
 using System.Buffers;
 using System.ComponentModel;
 using System.Text;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>
 /// Keeps the <c>--report-proc</c> command running and feeds it. Events wait in a bounded queue while it cannot take them.

@@ -1,9 +1,9 @@
 using System.Globalization;
-using Greylist.Io;
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>Reports one SMTP connection in OpenSMTPD's report protocol 0.7 (smtpd-filters(7)).</summary>
 internal sealed class SessionEvents(IEventSink sink, TimeProvider time, string subsystem)
@@ -17,6 +17,9 @@ internal sealed class SessionEvents(IEventSink sink, TimeProvider time, string s
     private bool inData;
 
     private string MessageId => (message ?? 0).ToString("x8", CultureInfo.InvariantCulture);
+
+    /// <summary>For a connection to the backend that this session opens.</summary>
+    public SessionEvents NewOutgoing() => new(sink, time, Outgoing);
 
     /// <summary>Names are not looked up, since a first attempt must cost no DNS query.</summary>
     public void Connected(Origin origin) => Write("link-connect", $"<unknown>|error|{origin.Client}|{origin.Server}");

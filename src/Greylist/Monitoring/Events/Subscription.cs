@@ -1,6 +1,6 @@
 using System.Collections.Immutable;
 
-namespace Greylist.Events;
+namespace Greylist.Monitoring.Events;
 
 /// <summary>What a processor has registered for. One that has registered nothing gets every event.</summary>
 internal sealed class Subscription

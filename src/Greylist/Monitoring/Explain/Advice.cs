@@ -2,7 +2,7 @@ using System.Diagnostics;
 using Greylist.Lists;
 using Greylist.Policy;
 
-namespace Greylist.Monitoring.Explaining;
+namespace Greylist.Monitoring.Explain;
 
 /// <summary>A verdict in words, and the commands that would change it.</summary>
 internal static class Advice

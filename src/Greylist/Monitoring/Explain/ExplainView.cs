@@ -1,6 +1,6 @@
-using Greylist.Monitoring.Explaining;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Views;
+namespace Greylist.Monitoring.Explain;
 
 internal static class ExplainView
 {

@@ -2,13 +2,13 @@ using System.Diagnostics.CodeAnalysis;
 using Greylist.Lists;
 using Greylist.Policy;
 
-namespace Greylist.Monitoring.Explaining;
+namespace Greylist.Monitoring.Explain;
 
 /// <summary>
 /// Answers "where is my mail?" with the real policy, and changes nothing. It reads files, so it stays off the event loop.
 /// </summary>
 internal sealed class Explainer(
-    Greylister policy, PolicyOptions options, OperatorLists lists, Roster roster, IStore store, TimeProvider time)
+    Greylister policy, PolicyOptions options, OperatorLists lists, EntryCache entries, IStore store, TimeProvider time)
 {
     public const int MostFindings = 20;
 
@@ -95,11 +95,11 @@ internal sealed class Explainer(
             yield break;
         if (lists.FindExemption(recipient) is { } exemption && options.HasBackend)
             yield return $"{recipient} is never greylisted ({exemption}).";
-        if (roster.IsSpamtrap(recipient))
+        if (entries.IsSpamtrap(recipient))
             yield return $"{recipient} is a spamtrap.";
         if (recipient.Domain is not null && lists.ForbiddenBy(recipient) is { } file)
             yield return $"{recipient} is outside the allowed domains of {file}, so clients that write to it are trapped.";
-        if (roster.FindPause(recipient) is { } pause && options.HasBackend)
+        if (entries.FindPause(recipient) is { } pause && options.HasBackend)
             yield return $"Greylisting is paused for {recipient} for another {Duration.Format(pause.Expires - time.Now())}.";
     }
 
@@ -125,8 +125,8 @@ internal sealed class Explainer(
     {
         var entry = verdict.Rule switch
         {
-            Rule.White or Rule.Trapped => roster.Find(client),
-            Rule.Paused => roster.FindPause(attempt!.Recipient),
+            Rule.White or Rule.Trapped => entries.Find(client),
+            Rule.Paused => entries.FindPause(attempt!.Recipient),
             _ => null,
         };
         var passed = attempt is null && verdict.Rule == Rule.White ? entry : null;

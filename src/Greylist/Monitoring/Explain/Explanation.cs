@@ -1,4 +1,4 @@
-namespace Greylist.Monitoring.Explaining;
+namespace Greylist.Monitoring.Explain;
 
 /// <summary>What <c>explain</c> was asked. With client, sender and recipient it is one attempt; with fewer, a search.</summary>
 /// <param name="StoreFlags">How the operator named the store, as shell words, for the commands that we suggest.</param>

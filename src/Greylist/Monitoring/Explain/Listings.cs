@@ -1,7 +1,7 @@
 using Greylist.Lists;
 using Greylist.Policy;
 
-namespace Greylist.Monitoring.Explaining;
+namespace Greylist.Monitoring.Explain;
 
 /// <summary>
 /// Finds the lines behind a verdict. The tables in memory are merged and have none, so the files are read again.

@@ -1,6 +1,7 @@
 using System.Collections;
+using Greylist.Policy;
 
-namespace Greylist.Policy;
+namespace Greylist.Monitoring.Explain;
 
 /// <summary>A sender domain that greylisting served badly.</summary>
 /// <param name="Lost">Messages that were retried from several networks and have not come.</param>

@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Events.Replaying;
+namespace Greylist.Monitoring.Replay;
 
 /// <summary>An attempt from the log, and our verdict on it.</summary>
 /// <param name="Result">What the recorded server made of it, in the log's words.</param>
@@ -12,7 +12,7 @@ internal sealed record Judged(Attempt Attempt, Verdict Verdict, DateTimeOffset T
 /// <summary>
 /// Joins attempts into envelopes, and sorts those by their fate. A log has no message ids, so sender and recipient must do.
 /// </summary>
-internal sealed class Ledger
+internal sealed class EnvelopeOutcomes
 {
     public const int MostEnvelopes = 2_000_000;
 

@@ -1,14 +1,15 @@
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using static Greylist.Events.Replaying.Judged;
+using static Greylist.Monitoring.Replay.Judged;
 
-namespace Greylist.Events.Replaying;
+namespace Greylist.Monitoring.Replay;
 
-/// <summary>Follows the sessions of a log, and puts each connection and recipient to a <see cref="Rehearsal"/>.</summary>
+/// <summary>Follows the sessions of a log, and puts each connection and recipient to a <see cref="ReplayPolicy"/>.</summary>
 /// <param name="assumedRetry">How often a sender that the log never made wait is taken to retry; null to assume nothing.</param>
-internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorityMx, TimeSpan? assumedRetry)
+internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowPriorityMx, TimeSpan? assumedRetry)
 {
     private readonly OpenSessions<Session> open = new();
-    private readonly Ledger ledger = new();
+    private readonly EnvelopeOutcomes outcomes = new();
     private readonly PriorityQueue<(Attempt Attempt, Envelope Envelope), DateTimeOffset> retries = new();
     private DateTimeOffset? first;
     private DateTimeOffset? last;
@@ -36,11 +37,11 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
             From = first,
             To = last,
             Sessions = sessions,
-            PassedAtOnce = ledger.PassedAtOnce,
-            Waited = [.. ledger.Waited.OrderByDescending(envelope => envelope.WaitSeconds)],
-            RetryUnknown = [.. ledger.RetryUnknown.OrderBy(envelope => envelope.FirstSeen)],
-            NotThrough = [.. ledger.NotThrough.OrderBy(each => (!each.AcceptedInLog, -each.Attempts, each.FirstSeen))],
-            RefusedAnyway = ledger.RefusedAnyway,
+            PassedAtOnce = outcomes.PassedAtOnce,
+            Waited = [.. outcomes.Waited.OrderByDescending(envelope => envelope.WaitSeconds)],
+            RetryUnknown = [.. outcomes.RetryUnknown.OrderBy(envelope => envelope.FirstSeen)],
+            NotThrough = [.. outcomes.NotThrough.OrderBy(each => (!each.AcceptedInLog, -each.Attempts, each.FirstSeen))],
+            RefusedAnyway = outcomes.RefusedAnyway,
             Caveats = [.. Caveats()],
         };
     }
@@ -118,7 +119,7 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         if (words[0] != "relay")
             return;
         blind += session.Route.Outcome == Outcome.Relay ? 0 : 1;
-        ledger.Relayed(session.Client, session.Route, policy.Now);
+        outcomes.Relayed(session.Client, session.Route, policy.Now);
     }
 
     private async Task JudgeAsync(Session session, Mailbox sender, Mailbox recipient, string result)
@@ -144,12 +145,12 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
         ending = session.WasTarpitted ? Deferred : ending ?? session.Ending;
         foreach (var judged in session.Unsettled)
         {
-            if (ledger.Enter(judged.Result == Accepted ? judged with { Result = ending } : judged) is not { } envelope)
+            if (outcomes.Enter(judged.Result == Accepted ? judged with { Result = ending } : judged) is not { } envelope)
                 continue;
             if (assumedRetry is { } interval)
                 retries.Enqueue((judged.Attempt, envelope), judged.Time + interval);
             else
-                ledger.Unknown(envelope, judged.Time + judged.Verdict.Remaining!.Value);
+                outcomes.Unknown(envelope, judged.Time + judged.Verdict.Remaining!.Value);
         }
         session.Unsettled.Clear();
         (session.SendsMessage, session.Ending) = (false, Accepted);
@@ -164,23 +165,23 @@ internal sealed class Replay(Rehearsal policy, IReadOnlyList<Address> lowPriorit
             var verdict = await policy.JudgeAsync(attempt);
             (envelope.Attempts, envelope.Rule, envelope.Assumed) = (envelope.Attempts + 1, Verdict.NameOf(verdict.Rule), true);
             if (verdict.Outcome == Outcome.Admit)
-                ledger.Pass(envelope, due);
-            else if (verdict.Remaining is not null && due - envelope.FirstSeen < Ledger.GiveUp)
+                outcomes.Pass(envelope, due);
+            else if (verdict.Remaining is not null && due - envelope.FirstSeen < EnvelopeOutcomes.GiveUp)
                 retries.Enqueue((attempt, envelope), due + assumedRetry!.Value);
             else
-                ledger.Lose(envelope);
+                outcomes.Lose(envelope);
         }
     }
 
     private IEnumerable<string> Caveats()
     {
-        if (ledger.RetryUnknown.Count > 0)
+        if (outcomes.RetryUnknown.Count > 0)
             yield return "Whether and when a sender would have retried mail that was accepted. --assume-retry makes a guess.";
         if (assumedRetry is { } interval)
             yield return $"Who really retries: even spammers are assumed to, every {Duration.Format(interval)}.";
-        if (ledger.Waited.Count > 0)
+        if (outcomes.Waited.Count > 0)
             yield return "Which message an attempt carried. The same sender and recipient within five days count as one.";
-        if (ledger.NotThrough.Any())
+        if (outcomes.NotThrough.Any())
             yield return "Whether what did not get through was wanted, or would have been retried after the log's end.";
         if (blind > 0)
             yield return $"The envelopes of relayed connections. {blind} of them would not be relayed under these settings.";

@@ -1,7 +1,7 @@
 using Greylist.Policy;
 using Greylist.Spf;
 
-namespace Greylist.Events.Replaying;
+namespace Greylist.Monitoring.Replay;
 
 /// <summary>Today's DNS, for a replay. A dead resolver is given up, but not a live one that meets dead domains.</summary>
 internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, TimeProvider time)

@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Events.Replaying;
+namespace Greylist.Monitoring.Replay;
 
 /// <summary>The time of the event that is being replayed.</summary>
 internal sealed class RecordedClock : TimeProvider
@@ -11,22 +11,22 @@ internal sealed class RecordedClock : TimeProvider
 }
 
 /// <summary>The real policy on the recorded clock, with a store of its own.</summary>
-internal sealed class Rehearsal
+internal sealed class ReplayPolicy
 {
     private readonly PolicyOptions options;
     private readonly IStore store;
     private readonly RecordedClock clock;
-    private readonly Roster roster;
+    private readonly EntryCache entries;
     private readonly Greylister policy;
     private readonly Queue<(Triplet Triplet, DateTimeOffset Expires)> stored = new();
     private readonly HashSet<Network> seenHosts = [];
     private readonly ReplayDns? dns;
 
-    public Rehearsal(PolicyOptions options, ILists lists, IStore store, ReplayDns? dns, RecordedClock clock)
+    public ReplayPolicy(PolicyOptions options, ILists lists, IStore store, ReplayDns? dns, RecordedClock clock)
     {
         (this.options, this.store, this.dns, this.clock) = (options, store, dns, clock);
-        roster = new Roster(store, clock);
-        policy = new Greylister(options, lists, roster, store, dns?.Spf, clock);
+        entries = new EntryCache(store, clock);
+        policy = new Greylister(options, lists, entries, store, dns?.Spf, clock);
     }
 
     public DateTimeOffset Now
@@ -56,16 +56,17 @@ internal sealed class Rehearsal
         if (!Remember(client))
             return;
         Inherited++;
-        await roster.DecideAsync(
+        await entries.DecideAsync(
             new Entry(kind, $"{client}", Now, Now + (kind == EntryKind.White ? options.WhiteExpiry : options.TrapExpiry)));
     }
 
     /// <summary>Spamtraps are in the live store, but our verdicts in the log name them.</summary>
-    public Task LearnSpamtrapAsync(Mailbox recipient) => roster.IsSpamtrap(recipient)
+    public Task LearnSpamtrapAsync(Mailbox recipient) => entries.IsSpamtrap(recipient)
         ? Task.CompletedTask
-        : roster.DecideAsync(new Entry(EntryKind.Spamtrap, recipient.Key, Now, Entry.Never));
+        : entries.DecideAsync(new Entry(EntryKind.Spamtrap, recipient.Key, Now, Entry.Never));
 
-    private bool Remember(Address client) => seenHosts.Count < Ledger.MostEnvelopes && seenHosts.Add(Entry.NetworkOf(client));
+    private bool Remember(Address client) =>
+        seenHosts.Count < EnvelopeOutcomes.MostEnvelopes && seenHosts.Add(Entry.NetworkOf(client));
 
     /// <summary>The store's own expiry follows the real clock, and would make its caps differ from run to run.</summary>
     private async Task ExpireAsync()

@@ -1,4 +1,4 @@
-namespace Greylist.Events.Replaying;
+namespace Greylist.Monitoring.Replay;
 
 /// <summary>Each envelope, which is one sender and one recipient, ends in exactly one of these groups.</summary>
 internal sealed record ReplayResult

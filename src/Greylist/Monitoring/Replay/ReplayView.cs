@@ -1,6 +1,6 @@
-using Greylist.Events.Replaying;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Views;
+namespace Greylist.Monitoring.Replay;
 
 internal static class ReplayView
 {

@@ -1,4 +1,4 @@
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>What the history counts. These numbers are stored.</summary>
 internal enum Measure

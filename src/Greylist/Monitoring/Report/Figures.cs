@@ -1,6 +1,6 @@
-using Row = System.Collections.Generic.KeyValuePair<Greylist.Reporting.CountKey, Greylist.Reporting.Amount>;
+using Row = System.Collections.Generic.KeyValuePair<Greylist.Monitoring.Report.CountKey, Greylist.Monitoring.Report.Amount>;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>All that the report shows, which is also its JSON form.</summary>
 internal sealed record Figures

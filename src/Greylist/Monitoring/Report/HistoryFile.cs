@@ -1,7 +1,7 @@
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 using Microsoft.Data.Sqlite;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>
 /// The hourly counts, in a SQLite file that is open only while it is used.
@@ -44,18 +44,18 @@ internal sealed class HistoryFile(string path)
             .With(thisHour).With(NamesPerHour).With(NamesThisHour).Run();
     });
 
-    public void Save(Census census) => Write(database =>
+    public void Save(NeverRetried neverRetried) => Write(database =>
     {
         database["DELETE FROM tally WHERE hour >= ? AND measure = ?"]
-            .With(census.FirstWholeHour).With((long)Measure.NeverRetried).Run();
-        foreach (var (hour, count) in census.ByHour)
+            .With(neverRetried.FirstWholeHour).With((long)Measure.NeverRetried).Run();
+        foreach (var (hour, count) in neverRetried.ByHour)
             database["INSERT OR IGNORE INTO tally VALUES (?, ?, '', ?, 0, 0)"]
                 .With(hour).With((long)Measure.NeverRetried).With(count).Run();
-        database["UPDATE census SET taken = ?"].With(census.Taken).Run();
+        database["UPDATE census SET taken = ?"].With(neverRetried.Taken).Run();
     });
 
-    /// <summary>When the last census was taken or, before the first, the hour in which the history began.</summary>
-    public DateTimeOffset? LastCensus() => Read(database =>
+    /// <summary>When those who never retried were last counted or, before that, the hour in which the history began.</summary>
+    public DateTimeOffset? LastCounted() => Read(database =>
         database["SELECT coalesce(taken, (SELECT min(hour) * 3600000 FROM tally)) FROM census"].Number() is > 0 and var taken
             ? DateTimeOffset.FromUnixTimeMilliseconds(taken)
             : (DateTimeOffset?)null);

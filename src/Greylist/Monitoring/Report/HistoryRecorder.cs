@@ -1,9 +1,9 @@
 using System.Diagnostics.CodeAnalysis;
-using Greylist.Front;
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>Counts on the event loop, and saves once a minute off it.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "A SemaphoreSlim holds nothing to release until its wait handle is used.")]
@@ -12,7 +12,9 @@ internal sealed class HistoryRecorder
     private static readonly TimeSpan SaveInterval = TimeSpan.FromMinutes(1);
 
     private readonly HistoryFile file;
-    private readonly FrontParts front;
+    private readonly TrafficCounters counters;
+    private readonly EventLoop loop;
+    private readonly ILogger log;
     private readonly PolicyOptions options;
     private readonly TimeSpan kept;
     private readonly Alarm alarm;
@@ -20,33 +22,33 @@ internal sealed class HistoryRecorder
     private Counts unsaved = new();
     private (long Hour, long Relayed, long Tarpitted, TimeSpan InTarpit) sampled;
 
-    /// <summary>Call on the event loop.</summary>
-    public HistoryRecorder(HistoryFile file, FrontParts front, PolicyOptions options, TimeSpan kept)
+    public HistoryRecorder(
+        HistoryFile file, TimeSpan kept, PolicyOptions options, TrafficCounters counters, EventLoop loop, ILogger log)
     {
-        (this.file, this.front, this.options, this.kept) = (file, front, options, kept);
-        alarm = new Alarm(front.Log, "history");
+        (this.file, this.kept, this.options) = (file, kept, options);
+        (this.counters, this.loop, this.log) = (counters, loop, log);
+        alarm = new Alarm(log, "history");
         sampled.Hour = ThisHour;
-        front.Policy.Judged += Count;
     }
 
     public string? Fault => alarm.Fault;
 
-    private long ThisHour => Counts.HourOf(front.Time.GetUtcNow());
+    private long ThisHour => Counts.HourOf(loop.Time.GetUtcNow());
 
     /// <summary>Often enough that every triplet is counted in the last quarter of its life.</summary>
-    private TimeSpan CensusInterval => TimeSpan.FromMinutes(Math.Max(10, options.GreyExpiry.TotalMinutes / 4));
+    private TimeSpan CountInterval => TimeSpan.FromMinutes(Math.Max(10, options.GreyExpiry.TotalMinutes / 4));
 
-    public async Task RunAsync(IStore store, Roster roster, CancellationToken stop)
+    public async Task RunAsync(IStore store, EntryCache entries, CancellationToken stop)
     {
         var due = DateTimeOffset.MinValue;
         try
         {
             while (true)
             {
-                await Task.Delay(SaveInterval, front.Time, stop).ConfigureAwait(false);
+                await Task.Delay(SaveInterval, loop.Time, stop).ConfigureAwait(false);
                 await SaveAsync().ConfigureAwait(false);
-                if (front.Time.Now() >= due && !options.Observe)
-                    due = await Task.Run(() => TakeCensusIfDueAsync(store, roster, stop), stop).ConfigureAwait(false);
+                if (loop.Time.Now() >= due && !options.Observe)
+                    due = await Task.Run(() => CountNeverRetriedIfDueAsync(store, entries, stop), stop).ConfigureAwait(false);
             }
         }
         catch (OperationCanceledException)
@@ -61,9 +63,9 @@ internal sealed class HistoryRecorder
         await saving.WaitAsync().ConfigureAwait(false);
         try
         {
-            var counts = await front.Loop.InvokeAsync(Take).ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+            var counts = await loop.InvokeAsync(Take).ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
             if (counts.Amounts.Count > 0 && !TrySave(counts))
-                front.Loop.Post(_ => Restore(counts), null);
+                loop.Post(_ => Restore(counts), null);
         }
         finally
         {
@@ -75,7 +77,7 @@ internal sealed class HistoryRecorder
     {
         try
         {
-            file.Add(counts, ThisHour, Counts.HourOf(front.Time.GetUtcNow() - kept));
+            file.Add(counts, ThisHour, Counts.HourOf(loop.Time.GetUtcNow() - kept));
             alarm.Clear();
             return true;
         }
@@ -87,23 +89,24 @@ internal sealed class HistoryRecorder
     }
 
     /// <summary>When to look again.</summary>
-    private async Task<DateTimeOffset> TakeCensusIfDueAsync(IStore store, Roster roster, CancellationToken stop)
+    private async Task<DateTimeOffset> CountNeverRetriedIfDueAsync(IStore store, EntryCache entries, CancellationToken stop)
     {
-        var now = front.Time.Now();
+        var now = loop.Time.Now();
         try
         {
-            if ((file.LastCensus() ?? now) is var last && last <= now && now < last + CensusInterval)
-                return last + CensusInterval;
-            file.Save(await Census.TakeAsync(store, roster, options.GreyExpiry, now, stop));
+            if ((file.LastCounted() ?? now) is var last && last <= now && now < last + CountInterval)
+                return last + CountInterval;
+            file.Save(await NeverRetried.TakeAsync(store, entries, options.GreyExpiry, now, stop));
         }
         catch (Exception error) when (error is InputException or StoreException)
         {
-            front.Log.Warn($"history: the senders that never retried were not counted this time: {error.Message}");
+            log.Warn($"history: the senders that never retried were not counted this time: {error.Message}");
         }
-        return now + CensusInterval;
+        return now + CountInterval;
     }
 
-    private void Count(Attempt attempt, Verdict verdict)
+    /// <summary>Call on the event loop.</summary>
+    public void Count(Attempt attempt, Verdict verdict)
     {
         var hour = ThisHour;
         if (verdict.IsTrap)
@@ -127,12 +130,12 @@ internal sealed class HistoryRecorder
         }
     }
 
-    /// <summary>What the tally has gained goes to the hour of the last sample, which is at most a minute old.</summary>
+    /// <summary>What the counters have gained goes to the hour of the last sample, which is at most a minute old.</summary>
     private Counts Take()
     {
         var (before, taken) = (sampled, unsaved);
         (sampled, unsaved) =
-            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), front.Tally.TimeInTarpit), new Counts());
+            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), counters.TimeInTarpit), new Counts());
         taken.Add(new CountKey(before.Hour, Measure.Straight), new Amount(sampled.Relayed - before.Relayed));
         taken.Add(
             new CountKey(before.Hour, Measure.Tarpit),
@@ -140,7 +143,7 @@ internal sealed class HistoryRecorder
         return taken;
 
         long Connections(Outcome outcome) =>
-            front.Tally.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
+            counters.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
     }
 
     private void Restore(Counts counts)

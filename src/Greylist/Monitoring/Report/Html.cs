@@ -3,7 +3,7 @@ using System.Net;
 using System.Runtime.CompilerServices;
 using System.Text;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>
 /// Markup that is safe by construction: whatever is put into a template is escaped, unless it is markup itself.

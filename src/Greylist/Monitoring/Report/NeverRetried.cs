@@ -1,18 +1,18 @@
 using Greylist.Policy;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>
 /// The stored triplets whose sender has not come back, by the hour of their one attempt. Verdicts alone cannot tell:
 /// once a host is white, its other messages are relayed unseen.
 /// </summary>
 /// <param name="FirstWholeHour">Earlier hours have lost rows to expiry, so an older count of them is the better one.</param>
-internal sealed record Census(DateTimeOffset Taken, long FirstWholeHour, IReadOnlyDictionary<long, long> ByHour)
+internal sealed record NeverRetried(DateTimeOffset Taken, long FirstWholeHour, IReadOnlyDictionary<long, long> ByHour)
 {
     private const int MostPools = 500_000;
 
-    public static async Task<Census> TakeAsync(
-        IStore store, Roster roster, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
+    public static async Task<NeverRetried> TakeAsync(
+        IStore store, EntryCache entries, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
     {
         // A pool's retries come from other hosts, and each leaves a row of its own with one attempt.
         HashSet<(Mailbox, Mailbox)> retried = [];
@@ -30,13 +30,13 @@ internal sealed record Census(DateTimeOffset Taken, long FirstWholeHour, IReadOn
         {
             cancel.ThrowIfCancellationRequested();
             oldest = row.FirstSeen < oldest ? row.FirstSeen : oldest;
-            if (row is { Attempts: 1, PassedAt: null } && roster.Find(row.Client)?.Kind != EntryKind.White
+            if (row is { Attempts: 1, PassedAt: null } && entries.Find(row.Client)?.Kind != EntryKind.White
                 && !retried.Contains((row.Triplet.Sender, row.Triplet.Recipient)))
             {
                 byHour[Counts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(Counts.HourOf(row.FirstSeen)) + 1;
             }
         }
-        return new Census(now, Math.Max(Counts.HourOf(oldest), Counts.HourOf(now - greyExpiry)) + 1, byHour);
+        return new NeverRetried(now, Math.Max(Counts.HourOf(oldest), Counts.HourOf(now - greyExpiry)) + 1, byHour);
     }
 
     /// <summary>Brings saved counts up to date, by the same rule as <see cref="HistoryFile.Save"/>.</summary>

@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <summary>The report as one page, with no script and nothing to fetch.</summary>
 internal sealed class ReportPage(Figures figures, string hostname)

@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Greylist.Reporting;
+namespace Greylist.Monitoring.Report;
 
 /// <param name="Style">Its class in the style sheet.</param>
 internal sealed record Series(string Label, string Style, Func<Period, double> Value);

@@ -1,8 +1,9 @@
 using System.Net.Sockets;
 using System.Text;
 using System.Text.Json;
+using Greylist.Runtime;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>A command's side of the status socket.</summary>
 internal static class DaemonClient

@@ -1,4 +1,4 @@
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>The daemon at one moment. <c>status</c>, the metrics and the health check all show this same value.</summary>
 internal sealed record DaemonStatus

@@ -1,10 +1,10 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
-using Greylist.Events.Replaying;
-using Greylist.Monitoring.Explaining;
-using Greylist.Reporting;
+using Greylist.Monitoring.Explain;
+using Greylist.Monitoring.Replay;
+using Greylist.Monitoring.Report;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>
 /// A command's line of JSON to the daemon. One that asks for nothing still makes the daemon catch up with its files.
@@ -47,7 +47,7 @@ internal sealed partial class MonitorJson : JsonSerializerContext
         try
         {
             var request = JsonSerializer.Deserialize(line, Default.Request);
-            response = request is { Protocol: Monitoring.Request.CurrentProtocol }
+            response = request is { Protocol: Status.Request.CurrentProtocol }
                 ? await answer(request)
                 : new Response { Error = "the daemon is of another version than this command; restart it" };
         }

@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using System.Text;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>Just enough HTTP for a scraper and a health check. A web framework would double the daemon's idle memory.</summary>
 internal sealed class MetricsServer(Func<Task<DaemonStatus>> readStatus, ILogger log)

@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Text;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>Prometheus's text format 0.0.4. Labels take only our own names and the operator's, never a client's text.</summary>
 internal sealed class Prometheus

@@ -1,8 +1,8 @@
 using System.Net.Sockets;
 using System.Text;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>One short request and one answer a connection, off the event loop, with everything bounded.</summary>
 /// <param name="terminators">Any of these ends a request.</param>

@@ -1,48 +1,54 @@
 using System.Text.Json;
-using Greylist.Front;
 using Greylist.Lists;
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Sessions;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 using Greylist.Spf;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>Gathers a <see cref="DaemonStatus"/> from the daemon's parts. Any thread may ask.</summary>
-internal sealed class StatusReader(FrontParts front, ConnectionTable connections, Vitals vitals)
+internal sealed class StatusReader(TrafficCounters counters, Health health, EventLoop loop, ILogger log)
 {
     /// <summary>Well inside Prometheus's default scrape timeout, so that a part that hangs is reported as such.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan ResolverPatience = TimeSpan.FromSeconds(2);
 
-    private readonly DateTimeOffset started = front.Time.Now();
+    private readonly DateTimeOffset started = loop.Time.Now();
 
     public required PolicyOptions Options { get; init; }
 
     public required IStore Store { get; init; }
 
-    public required Roster Roster { get; init; }
+    public required EntryCache Entries { get; init; }
 
     public required OperatorLists Lists { get; init; }
 
     public required DnsResolver Dns { get; init; }
+
+    public required Backends Backends { get; init; }
+
+    public required ConnectionTable Connections { get; init; }
 
     /// <summary>Throws <see cref="TimeoutException"/> if the event loop hangs.</summary>
     public async Task<DaemonStatus> ReadAsync()
     {
         var (counting, resolving) = (CountTripletsAsync(), ResolverAsync());
         var ((triplets, storeFault), resolver) = (await counting, await resolving);
-        return await front.Loop.InvokeAsync(() => Snapshot(triplets, [new PartStatus("store", storeFault), resolver]))
+        return await loop.InvokeAsync(() => Snapshot(triplets, [new PartStatus("store", storeFault), resolver]))
             .WaitAsync(Patience);
     }
 
     private DaemonStatus Snapshot(long? triplets, PartStatus[] asked)
     {
-        var (now, tally, lists) = (front.Time.Now(), front.Tally, Lists.Statuses.ToList());
+        var (now, lists) = (loop.Time.Now(), Lists.Statuses.ToList());
         Dictionary<string, long> tables = new()
         {
-            ["white"] = Roster.Count(EntryKind.White),
-            ["trapped"] = Roster.Count(EntryKind.Trapped),
-            ["spamtraps"] = Roster.Count(EntryKind.Spamtrap),
+            ["white"] = Entries.Count(EntryKind.White),
+            ["trapped"] = Entries.Count(EntryKind.Trapped),
+            ["spamtraps"] = Entries.Count(EntryKind.Spamtrap),
         };
         if (triplets is { } count)
             tables["triplets"] = count;
@@ -51,28 +57,29 @@ internal sealed class StatusReader(FrontParts front, ConnectionTable connections
             Version = typeof(StatusReader).Assembly.GetName().Version!.ToString(3),
             ProcessId = Environment.ProcessId,
             Started = started,
-            UptimeSeconds = front.Loop.Now / 1000,
+            UptimeSeconds = loop.Now / 1000,
             MemoryBytes = Environment.WorkingSet,
             HasBackend = Options.HasBackend,
             Observing = Options.Observe,
             Parts =
             [
                 .. asked,
-                .. front.Backends.All.Select(backend => new PartStatus($"backend {backend.Server}", backend.Fault)),
+                .. Backends.All.Select(backend => new PartStatus($"backend {backend.Server}", backend.Fault)),
                 .. lists.Select(list => new PartStatus($"{list.Kind} {list.Name}", list.Fault)),
-                .. vitals.Parts.Select(part => new PartStatus(part.Part, part.Fault())),
+                .. health.Parts.Select(part => new PartStatus(part.Part, part.Fault())),
             ],
-            MaxConnections = front.Options.MostConnections,
+            MaxConnections = Connections.Limit,
             Connections = Enum.GetValues<ConnectionKind>().Reverse()
-                .ToDictionary(kind => JsonNamingPolicy.SnakeCaseLower.ConvertName(kind.ToString()), connections.Count),
+                .ToDictionary(kind => JsonNamingPolicy.SnakeCaseLower.ConvertName(kind.ToString()), Connections.Count),
             Tables = tables,
             Lists = [.. lists.Select(list => new ListAge(list.Kind, list.Name, list.Entries, AgeOf(list, now)))],
-            Pauses = Roster.Count(EntryKind.Pause) == 0 ? [] : [.. Roster.All(EntryKind.Pause).Select(Pause.Of)],
-            Verdicts = [.. tally.Verdicts.OrderBy(pair => pair.Key)
+            Pauses = Entries.Count(EntryKind.Pause) == 0 ? [] : [.. Entries.All(EntryKind.Pause).Select(Pause.Of)],
+            Verdicts = [.. counters.Verdicts.OrderBy(pair => pair.Key)
                 .Select(pair => new VerdictCount(Verdict.NameOf(pair.Key.Outcome), Verdict.NameOf(pair.Key.Rule), pair.Value))],
             Delays = new Delays(
-                tally.Waits, tally.TimeWaited.TotalSeconds, Tally.WaitLimits.Zip(tally.WaitsWithin).ToDictionary()),
-            Counters = [.. Counters(tally)],
+                counters.Waits, counters.TimeWaited.TotalSeconds,
+                TrafficCounters.WaitLimits.Zip(counters.WaitsWithin).ToDictionary()),
+            Counters = [.. Counters()],
         };
     }
 
@@ -80,21 +87,21 @@ internal sealed class StatusReader(FrontParts front, ConnectionTable connections
     private static long AgeOf(ListStatus list, DateTimeOffset now) =>
         list.Modified == default ? 0 : Math.Max(0, (long)(now - list.Modified).TotalSeconds);
 
-    private IEnumerable<Counter> Counters(Tally tally) =>
+    private IEnumerable<Counter> Counters() =>
     [
-        new("messages_handed_over", "Handed-over messages that a backend acknowledged.", tally.Delivered),
+        new("messages_handed_over", "Handed-over messages that a backend acknowledged.", counters.Delivered),
         new(
             "tarpit_seconds",
             "Time that clients have spent in the tarpit, added up.",
-            Math.Floor(tally.TimeInTarpit.TotalSeconds)),
-        new("early_talkers", "Clients that spoke before the greeting had ended.", tally.EarlyTalkers),
-        new("connections_turned_away", "Connections that got a 421 for want of room.", tally.TurnedAway),
-        new("connections_evicted", "Connections that were closed to make room for better ones.", tally.Evicted),
-        new("observed_refusals", "Deferrals and tarpittings that --observe held back.", tally.Observed),
+            Math.Floor(counters.TimeInTarpit.TotalSeconds)),
+        new("early_talkers", "Clients that spoke before the greeting had ended.", counters.EarlyTalkers),
+        new("connections_turned_away", "Connections that got a 421 for want of room.", counters.TurnedAway),
+        new("connections_evicted", "Connections that were closed to make room for better ones.", counters.Evicted),
+        new("observed_refusals", "Deferrals and tarpittings that --observe held back.", counters.Observed),
         new("dns_queries", "Questions put to the resolver.", Dns.Status.Queries),
         new("dns_failures", "Questions that got no usable answer.", Dns.Status.Failures),
-        new("log_lines_dropped", "Log lines that the log's reader could not take.", (front.Log as DaemonLogger)?.Dropped ?? 0),
-        .. vitals.Counters.Select(counter => new Counter(counter.Name, counter.Help, counter.Value())),
+        new("log_lines_dropped", "Log lines that the log's reader could not take.", (log as DaemonLogger)?.Dropped ?? 0),
+        .. health.Counters.Select(counter => new Counter(counter.Name, counter.Help, counter.Value())),
     ];
 
     private async Task<(long? Triplets, string? Fault)> CountTripletsAsync()

@@ -1,6 +1,7 @@
 using System.Net.Sockets;
+using Greylist.Runtime;
 
-namespace Greylist.Monitoring;
+namespace Greylist.Monitoring.Status;
 
 /// <summary>
 /// The listening Unix socket, which only the daemon's user and group can open. Its file goes when it is closed.

@@ -1,6 +1,6 @@
-using Greylist.Monitoring;
+using Greylist.Runtime;
 
-namespace Greylist.Commands.Views;
+namespace Greylist.Monitoring.Status;
 
 internal static class StatusView
 {

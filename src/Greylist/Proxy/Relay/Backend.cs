@@ -1,8 +1,8 @@
-using Greylist.Io;
-using Greylist.Logging;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>One mail server and what probes have shown of it. Clients are sent only to one whose last probe passed.</summary>
 internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOptions options, EventLoop loop, ILogger log)

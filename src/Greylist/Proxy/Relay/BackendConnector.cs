@@ -1,16 +1,16 @@
 using System.Globalization;
 using System.Text;
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Smtp;
+using Greylist.Monitoring.Events;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 using Greylist.Spf;
-using Greylist.Tls;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>A client, as the backend should see it.</summary>
 /// <param name="Name">Looked up only for XCLIENT.</param>
-internal sealed record Caller(Origin Origin, ClientName? Name = null, Hello? Hello = null, bool UsedTls = false)
+internal sealed record ClientIdentity(Origin Origin, ClientName? Name = null, Hello? Hello = null, bool UsedTls = false)
 {
     /// <summary>The client's own HELO, or its address where it gave none.</summary>
     public Hello HelloOrAddress =>
@@ -18,7 +18,7 @@ internal sealed record Caller(Origin Origin, ClientName? Name = null, Hello? Hel
 }
 
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
-internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsClient tls)
+internal sealed class BackendConnector(EventLoop loop, BackendOptions options, ITlsClient tls)
 {
     private readonly Dialer dialer = new(loop);
 
@@ -32,7 +32,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
 
     /// <summary>A connection on which the backend knows the client, and the greeting that is meant for the client.</summary>
     public async Task<(BackendLink Backend, Reply Greeting)> OpenAsync(
-        HostAndPort server, Caller caller, SessionEvents? events = null)
+        HostAndPort server, ClientIdentity caller, SessionEvents? events = null)
     {
         var link = await dialer.ConnectAsync(server);
         events?.Connected(new Origin(link.Local, link.Remote));
@@ -53,7 +53,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     /// <summary>
     /// Repeats the client's HELO, under TLS if the client used it, so that the backend's rules and headers see the truth.
     /// </summary>
-    public async Task SayHelloAsync(BackendLink backend, Reply greeting, Caller caller)
+    public async Task SayHelloAsync(BackendLink backend, Reply greeting, ClientIdentity caller)
     {
         if (!greeting.IsPositive)
             throw new BackendException(
@@ -67,7 +67,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
     }
 
     /// <summary>After an EHLO. HELO is repeated only inside TLS: otherwise OpenSMTPD refuses a second one.</summary>
-    public async Task SecureAsync(BackendLink backend, Caller caller)
+    public async Task SecureAsync(BackendLink backend, ClientIdentity caller)
     {
         if (backend.Extensions.Has("STARTTLS"))
         {
@@ -118,7 +118,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         return reply;
     }
 
-    private async Task<Reply> XclientAsync(BackendLink backend, Caller caller)
+    private async Task<Reply> XclientAsync(BackendLink backend, ClientIdentity caller)
     {
         const string Advice = "; list our address in smtpd_authorized_xclient_hosts (Postfix), or change backend-identity";
         await HelloAsync(backend, new Hello(options.Hostname, Extended: true));
@@ -160,7 +160,7 @@ internal sealed class Introducer(EventLoop loop, BackendOptions options, ITlsCli
         return greeting;
     }
 
-    private void RefuseImpersonation(BackendLink backend, Caller caller)
+    private void RefuseImpersonation(BackendLink backend, ClientIdentity caller)
     {
         if (!options.SkipRelayCheck && Array.Find(["XCLIENT", "XFORWARD"], backend.Extensions.Has) is { } verb)
         {

@@ -1,10 +1,10 @@
 using System.Text;
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Smtp;
-using Greylist.Tls;
+using Greylist.Monitoring.Events;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>
 /// An SMTP connection to a backend, one command and one reply at a time. Every failure is a <see cref="BackendException"/>.

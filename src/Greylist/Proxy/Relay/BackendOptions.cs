@@ -1,4 +1,4 @@
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>How the backend learns the client's address.</summary>
 internal enum BackendIdentity

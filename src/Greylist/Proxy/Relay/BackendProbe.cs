@@ -1,10 +1,10 @@
-using Greylist.Io;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>Visits a backend as a stranger would through us. It stops before DATA, so no mail is sent.</summary>
-internal sealed class BackendProbe(Introducer introducer, BackendOptions options)
+internal sealed class BackendProbe(BackendConnector connector, BackendOptions options)
 {
     private static readonly string[] RelayRefusals =
         ["relay access", "relaying", "relay not", "relay denied", "unable to relay"];
@@ -19,11 +19,11 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
     public async Task<Extensions> RunAsync(HostAndPort server, Address client, bool tryRelaying, bool useTls = false)
     {
         var origin = new Origin(new Endpoint(client, 49152), new Endpoint(client, 25));
-        var caller = new Caller(origin, Name: null, new Hello(options.Hostname, Extended: true), useTls);
-        var (backend, greeting) = await introducer.OpenAsync(server, caller);
+        var caller = new ClientIdentity(origin, Name: null, new Hello(options.Hostname, Extended: true), useTls);
+        var (backend, greeting) = await connector.OpenAsync(server, caller);
         using (backend)
         {
-            await introducer.SayHelloAsync(backend, greeting, caller);
+            await connector.SayHelloAsync(backend, greeting, caller);
             var offered = backend.Extensions;
             if (tryRelaying && await RelaysAsync(backend, caller))
             {
@@ -41,7 +41,7 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
         }
     }
 
-    private async Task<bool> RelaysAsync(BackendLink backend, Caller caller)
+    private async Task<bool> RelaysAsync(BackendLink backend, ClientIdentity caller)
     {
         // A backend may refuse one kind of sender for reasons that say nothing about relaying.
         Reply? refusal = null;
@@ -57,7 +57,7 @@ internal sealed class BackendProbe(Introducer introducer, BackendOptions options
                 // It demands TLS first, and may well relay afterwards.
                 if (senderTaken)
                     await backend.AskAsync("RSET", options.Timeout);
-                await introducer.SecureAsync(backend, caller);
+                await connector.SecureAsync(backend, caller);
                 return await RelaysAsync(backend, caller with { UsedTls = true });
             }
             var isAboutRecipient = senderTaken && !Mentions(reply, CallerObjections);

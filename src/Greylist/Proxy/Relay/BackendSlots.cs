@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>On what grounds a client has reached the backend, from the weakest to the strongest.</summary>
 internal enum Trust

@@ -1,12 +1,12 @@
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 using Greylist.Spf;
-using Greylist.Tls;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>All of the backends: which one a client gets, and what we may offer on their behalf.</summary>
 internal sealed class Backends
@@ -19,16 +19,16 @@ internal sealed class Backends
     private readonly BackendOptions options;
     private readonly EventLoop loop;
     private readonly DnsResolver dns;
-    private readonly Introducer introducer;
+    private readonly BackendConnector connector;
     private readonly ILogger log;
     private bool warnedOfTls;
 
     public Backends(BackendOptions options, EventLoop loop, ITlsClient tls, DnsResolver dns, ILogger log)
     {
         (this.options, this.loop, this.dns, this.log) = (options, loop, dns, log);
-        introducer = new Introducer(loop, options, tls);
+        connector = new BackendConnector(loop, options, tls);
         All = [.. options.Servers.Select(
-            server => new Backend(server, new BackendProbe(introducer, options), options, loop, log))];
+            server => new Backend(server, new BackendProbe(connector, options), options, loop, log))];
         Slots = new BackendSlots(options.MostConnections, options.MostPerClient);
         foreach (var backend in All)
         {
@@ -75,10 +75,10 @@ internal sealed class Backends
     /// <summary>
     /// A connection for a client that will speak for itself, and the greeting to pass to it. Null if no backend can be had.
     /// </summary>
-    public Task<(BackendLink Link, Reply Greeting)?> OpenForRelayAsync(Caller caller, DnsBudget budget) =>
+    public Task<(BackendLink Link, Reply Greeting)?> OpenForRelayAsync(ClientIdentity caller, DnsBudget budget) =>
         FirstThatWorksAsync(caller, budget, async (backend, named) =>
         {
-            var opened = await introducer.OpenAsync(backend.Server, named);
+            var opened = await connector.OpenAsync(backend.Server, named);
             // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not
             // expect.
             if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ConfirmAsync()))
@@ -88,13 +88,14 @@ internal sealed class Backends
         });
 
     /// <summary>A connection that is ready for the client's MAIL. Null if no backend can be had.</summary>
-    public async Task<BackendLink?> OpenForHandOverAsync(Caller caller, DnsBudget budget, Func<SessionEvents?> newEvents) =>
+    public async Task<BackendLink?> OpenForHandOverAsync(
+        ClientIdentity caller, DnsBudget budget, Func<SessionEvents?> newEvents) =>
         (await FirstThatWorksAsync(caller, budget, async (backend, named) =>
         {
-            var opened = await introducer.OpenAsync(backend.Server, named, newEvents());
+            var opened = await connector.OpenAsync(backend.Server, named, newEvents());
             try
             {
-                await introducer.SayHelloAsync(opened.Backend, opened.Greeting, named);
+                await connector.SayHelloAsync(opened.Backend, opened.Greeting, named);
                 return opened;
             }
             catch (BackendException)
@@ -117,7 +118,7 @@ internal sealed class Backends
             ?? new ClientName(null, null, AnyFailed: true);
 
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
-        Caller caller, DnsBudget budget, Func<Backend, Caller, Task<(BackendLink, Reply)>> open)
+        ClientIdentity caller, DnsBudget budget, Func<Backend, ClientIdentity, Task<(BackendLink, Reply)>> open)
     {
         var client = caller.Origin.Client.Address;
         if (options.Identity == BackendIdentity.Xclient)

@@ -1,7 +1,7 @@
 using System.Buffers;
-using Greylist.Io;
+using Greylist.Runtime;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>
 /// Copies both ways, untouched, until both sides have ended. The end of one direction is passed on as a half-close.

@@ -1,8 +1,8 @@
 using System.Net;
 using System.Net.Sockets;
-using Greylist.Io;
+using Greylist.Runtime;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>Connects to servers. One that is named stays within reach while DNS fails, at its last addresses.</summary>
 /// <param name="lookUp">The system's by default, so that /etc/hosts and container names work.</param>

@@ -1,10 +1,10 @@
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <summary>
 /// The backend leg of a session that began with us. Commands go over one at a time, so that each recipient
@@ -38,7 +38,7 @@ internal sealed class HandOver(
     };
 
     /// <summary>The backend's reply to the transaction's MAIL, which is sent the first time that it is needed.</summary>
-    public async Task<Reply> SenderAsync(Transaction transaction, Caller caller)
+    public async Task<Reply> SenderAsync(Transaction transaction, ClientIdentity caller)
     {
         if (replayed?.Transaction != transaction)
             replayed = (transaction, await ReplayAsync(transaction.Sender, caller));
@@ -48,7 +48,7 @@ internal sealed class HandOver(
     /// <summary>
     /// The backend's reply to a recipient. Its refusal of the sender, whom we had accepted, stands for every recipient.
     /// </summary>
-    public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, Caller caller)
+    public async Task<Reply> RecipientAsync(Transaction transaction, EnvelopePath recipient, ClientIdentity caller)
     {
         var sender = await SenderAsync(transaction, caller);
         return sender.IsPositive
@@ -92,7 +92,7 @@ internal sealed class HandOver(
         (backend, slot, needsReset) = (null, null, false);
     }
 
-    private async Task<Reply> ReplayAsync(EnvelopePath sender, Caller caller)
+    private async Task<Reply> ReplayAsync(EnvelopePath sender, ClientIdentity caller)
     {
         saidEhlo = caller.HelloOrAddress.Extended;
         if (needsReset

@@ -1,7 +1,7 @@
-using Greylist.Io;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
 
-namespace Greylist.Relay;
+namespace Greylist.Proxy.Relay;
 
 /// <param name="Reply">
 /// The backend's answer. Null if the backend failed, or if the client's connection has come to its end.

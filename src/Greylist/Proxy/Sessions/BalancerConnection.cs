@@ -1,12 +1,12 @@
-using Greylist.Io;
-using Greylist.Logging;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>A load balancer's connection, until its PROXY header has said who the client is.</summary>
 internal sealed class BalancerConnection(
-    FrontParts parts, ConnectionTable table, Link link, Action<Link, Endpoint, Endpoint?> route)
+    Link link, Greetings greetings, ConnectionTable table, Action<Link, Endpoint, Endpoint?> route, ILogger log)
     : Session(link.Remote.Address)
 {
     /// <summary>For the header, or for the whole of a health check.</summary>
@@ -48,7 +48,7 @@ internal sealed class BalancerConnection(
         }
         catch (FormatException error)
         {
-            parts.Log.Warn($"{Client}: closed, as {error.Message}; this address is listed in accept-proxy-from");
+            log.Warn($"{Client}: closed, as {error.Message}; this address is listed in accept-proxy-from");
         }
     }
 
@@ -60,7 +60,7 @@ internal sealed class BalancerConnection(
     {
         using var input = new LineBuffer();
         var dialogue = new Dialogue();
-        for (var reply = parts.Greeting; await link.WriteAsync(reply.Bytes) && !reply.Closes;)
+        for (var reply = greetings.Banner; await link.WriteAsync(reply.Bytes) && !reply.Closes;)
         {
             Command? command;
             while ((command = input.TakeCommand()) is null)
@@ -72,11 +72,11 @@ internal sealed class BalancerConnection(
             }
             var step = dialogue.Handle(command.Value);
             if (step.Need == Need.Recipient)
-                parts.Log.Warn(
+                log.Warn(
                     $"{Client}: deferred a recipient, as the PROXY header names no client; make the balancer send one");
             reply = step.Need switch
             {
-                Need.Greeting => parts.HelloReply(dialogue.Hello!.Extended, offerTls: false),
+                Need.Greeting => greetings.HelloReply(dialogue.Hello!.Extended, offerTls: false),
                 Need.StartTls => Replies.NotOffered,
                 Need.Recipient => dialogue.Defer(atData: false),
                 _ => step.Reply,

@@ -1,17 +1,17 @@
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Smtp;
-using Greylist.Tls;
+using Greylist.Monitoring.Events;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>The wire to an unknown client: commands in and replies out, with the stutter, the deadlines and STARTTLS.</summary>
-internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? events) : IDisposable
+internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptions options, EventLoop loop) : IDisposable
 {
     /// <summary>For a whole command line (RFC 5321 section 4.5.3.2.7), and for the client to take a reply.</summary>
     public static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(5);
 
-    private readonly long stutterEnds = parts.Options.ByteDelay > TimeSpan.Zero ? parts.Loop.After(parts.Options.Stutter) : 0;
+    private readonly long stutterEnds = options.ByteDelay > TimeSpan.Zero ? loop.After(options.Stutter) : 0;
 
     public Link Link { get; private set; } = link;
 
@@ -24,7 +24,7 @@ internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? 
 
     public async ValueTask<bool> GreetAsync(Reply greeting)
     {
-        events?.Greeted(parts.Options.Hostname);
+        events?.Greeted(options.Hostname);
         events?.ServerSaid(greeting);
         var rest = await StutterAsync(greeting.Bytes);
         var count = Link.TryRead(Input.Space().Span);
@@ -63,7 +63,7 @@ internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? 
         Input.Dispose();
         if (Link.IsClosed || Link.Interruption != Interruption.None)
             return false;
-        var secured = SocketLink.From(parts.Loop, Link);
+        var secured = SocketLink.From(loop, Link);
         (Link = secured).Allow(tls.HandshakeLimit);
         TlsSession? session = null;
         IsSecure = await secured.SecureAsync(
@@ -94,11 +94,11 @@ internal sealed class ClientChannel(FrontParts parts, Link link, SessionEvents? 
     /// <summary>Sends single bytes while the stutter lasts, and returns the rest, which always holds the line end.</summary>
     private async ValueTask<ReadOnlyMemory<byte>> StutterAsync(ReadOnlyMemory<byte> bytes)
     {
-        while (stutterEnds - parts.Loop.Now is > 0 and var left
+        while (stutterEnds - loop.Now is > 0 and var left
             && bytes.Length > 2 && Link.Interruption == Interruption.None && await WriteAsync(bytes[..1]))
         {
             bytes = bytes[1..];
-            await parts.Loop.Delay(TimeSpan.FromMilliseconds(Math.Min(left, parts.Options.ByteDelay.TotalMilliseconds)));
+            await loop.Delay(TimeSpan.FromMilliseconds(Math.Min(left, options.ByteDelay.TotalMilliseconds)));
         }
         return bytes;
     }

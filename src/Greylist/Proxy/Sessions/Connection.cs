@@ -1,6 +1,6 @@
-using Greylist.Io;
+using Greylist.Runtime;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>What a connection is doing, from the first to be given up for room to the last.</summary>
 internal enum ConnectionKind

@@ -1,9 +1,10 @@
-using Greylist.Io;
+using Greylist.Monitoring;
+using Greylist.Runtime;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>The open connections and their caps. When it is full, a worse connection makes way for a better one.</summary>
-internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tally tally)
+internal sealed class ConnectionTable(ProxyOptions options, EventLoop loop, TrafficCounters counters)
 {
     /// <summary>
     /// A real server is done with its first attempt long before this, so an older one may make way for a newcomer.
@@ -13,6 +14,8 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
     private readonly LinkedList<Connection>[] byKind =
         [.. Enum.GetValues<ConnectionKind>().Select(_ => new LinkedList<Connection>())];
     private readonly Dictionary<ulong, int> byHost = [];
+
+    public int Limit => options.MostConnections;
 
     public int Total { get; private set; }
 
@@ -89,7 +92,7 @@ internal sealed class ConnectionTable(FrontOptions options, EventLoop loop, Tall
             return false;
         Remove(oldest);
         oldest.Interrupt(Interruption.Evicted);
-        tally.Evicted++;
+        counters.Evicted++;
         return true;
     }
 }

@@ -1,36 +1,48 @@
 using System.Diagnostics;
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Relay;
-using Greylist.Smtp;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>
 /// The dialogue with an unknown client. Each recipient is judged, and those admitted are handed to the backend.
 /// </summary>
-internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit visit) : Session(visit.Client.Address)
+internal sealed class GreySession(
+    Arrival arrival,
+    ProxyOptions options,
+    Greetings greetings,
+    Greylister policy,
+    Backends backends,
+    ITlsServer? tls,
+    ConnectionTable table,
+    TrafficCounters counters,
+    EventLoop loop,
+    ILogger log) : Session(arrival.Client.Address)
 {
     /// <summary>The longest that a client may keep us talking without delivering a message.</summary>
     private static readonly TimeSpan FruitlessLimit = TimeSpan.FromMinutes(30);
 
-    private readonly ClientChannel channel = new(parts, visit.Link, visit.Events);
+    private readonly ClientChannel channel = new(arrival.Link, arrival.Events, options, loop);
     private readonly Dialogue dialogue = new();
-    private readonly DnsBudget dns = new(parts.Time);
-    private long patienceEnds = parts.Loop.After(FruitlessLimit);
+    private readonly DnsBudget dns = new(loop.Time);
+    private long patienceEnds = loop.After(FruitlessLimit);
     private HandOver? handOver;
     private bool shuttingDown;
 
-    private SessionEvents? Events => visit.Events;
+    private SessionEvents? Events => arrival.Events;
 
-    private Origin Origin => new(visit.Client, visit.Server ?? channel.Link.Local);
+    private Origin Origin => new(arrival.Client, arrival.Server ?? channel.Link.Local);
 
-    private Caller Caller => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
+    private ClientIdentity ClientIdentity => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
 
     private HandOver HandOver =>
-        handOver ??= new HandOver(parts.Backends, Client, dns, () => parts.NewEvents(SessionEvents.Outgoing), parts.Log);
+        handOver ??= new HandOver(backends, Client, dns, () => Events?.NewOutgoing(), log);
 
     private bool IsDelivering => Kind == ConnectionKind.HandedOver && dialogue.Transaction is not null;
 
@@ -49,20 +61,20 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
         channel.Dispose();
         handOver?.Dispose();
         Events?.Disconnected();
-        if (parts.Options.Verbose)
-            parts.Log.Info(LogLines.Disconnected(this, parts.Loop.Now, []));
+        if (options.Verbose)
+            log.Info(LogLines.Disconnected(this, loop.Now, []));
     }
 
     protected override async Task ServeAsync()
     {
-        if (parts.Options.Verbose)
-            parts.Log.Info(LogLines.Connected(this, table, []));
-        if (!await channel.GreetAsync(parts.Greeting))
+        if (options.Verbose)
+            log.Info(LogLines.Connected(this, table, []));
+        if (!await channel.GreetAsync(greetings.Banner))
             return;
         if (channel.SpokeEarly)
         {
-            parts.Tally.EarlyTalkers++;
-            parts.Log.Info($"{Client}: early talker: it spoke before the greeting had ended, and cannot pass in this session");
+            counters.EarlyTalkers++;
+            log.Info($"{Client}: early talker: it spoke before the greeting had ended, and cannot pass in this session");
         }
 
         while (await NextReplyAsync() is { } reply && await channel.SendAsync(reply))
@@ -85,7 +97,7 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
             return Replies.ShuttingDown;
         if (await channel.ReadCommandAsync() is not { } command)
             return Farewell();
-        if (parts.Loop.Now > patienceEnds)
+        if (loop.Now > patienceEnds)
             return Replies.TimedOut;
 
         var step = dialogue.Handle(command);
@@ -135,14 +147,14 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
         if (handOver is not null)
             await handOver.CloseAsync();
         Events?.Identified(hello);
-        return parts.HelloReply(hello.Extended, offerTls: parts.Tls is not null && !channel.IsSecure);
+        return greetings.HelloReply(hello.Extended, offerTls: tls is not null && !channel.IsSecure);
     }
 
     private async Task<Reply?> StartTlsAsync()
     {
-        if (channel.IsSecure || parts.Tls is null)
+        if (channel.IsSecure || tls is null)
             return channel.IsSecure ? Replies.AlreadySecure : Replies.NotOffered;
-        using (var reservation = parts.Tls.TryReserve())
+        using (var reservation = tls.TryReserve())
         {
             if (reservation is null)
                 return Replies.TlsUnavailable;
@@ -150,7 +162,7 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
             Events?.Reset();
             if (handOver is not null)
                 await handOver.CloseAsync();
-            if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(parts.Tls, Client))
+            if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(tls, Client))
                 return null;
         }
         return await NextReplyAsync();
@@ -159,7 +171,7 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
     private async ValueTask<Reply> SenderAsync(EnvelopePath sender)
     {
         var reply = handOver is { Trust: Trust.Passed, IsOpen: true }
-            ? await handOver.SenderAsync(dialogue.Transaction!, Caller)
+            ? await handOver.SenderAsync(dialogue.Transaction!, ClientIdentity)
             : Replies.SenderOk;
         // After a 4xx the transaction stays open, so that pipelined recipients hear that 4xx too, and not a 503.
         if (reply.Code >= 500)
@@ -177,21 +189,19 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
             Client, dialogue.Hello?.Name ?? "", new Mailbox(transaction.Sender.Mailbox), new Mailbox(recipient.Mailbox))
         {
             SpokeEarly = channel.SpokeEarly,
-            AtLowPriorityMx = parts.Options.LowPriorityMx.Count > 0
-                && parts.Options.LowPriorityMx.Contains(Origin.Server.Address),
+            AtLowPriorityMx = options.LowPriorityMx.Count > 0
+                && options.LowPriorityMx.Contains(Origin.Server.Address),
         };
-        var verdict = await parts.Policy.JudgeAsync(attempt, dns);
-        parts.Tally.Count(verdict);
-        parts.Log.Info(LogLines.Decision(attempt, verdict));
-        if (parts.Options.Verbose)
-            parts.Log.Info(LogLines.Envelope("GREY", Client, attempt.Sender.Address, attempt.Recipient.Address));
+        var verdict = await policy.JudgeAsync(attempt, dns);
+        if (options.Verbose)
+            log.Info(LogLines.Envelope("GREY", Client, attempt.Sender.Address, attempt.Recipient.Address));
         Events?.Decided(verdict);
 
         if (verdict.Outcome == Outcome.Defer || transaction.MustDefer || channel.Link.IsClosed)
-            return dialogue.Defer(atData: parts.Options.DeferAtData || attempt.Sender.IsNull);
+            return dialogue.Defer(atData: options.DeferAtData || attempt.Sender.IsNull);
         HandOver.Admitted(verdict);
         table.Move(this, ConnectionKind.HandedOver);
-        return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, Caller));
+        return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, ClientIdentity));
     }
 
     private async Task<Reply?> MessageAsync()
@@ -215,10 +225,10 @@ internal sealed class GreySession(FrontParts parts, ConnectionTable table, Visit
             return Farewell();
         Events?.ClientSaid(".");
         Events?.MessageEnded(reply, size);
-        parts.Log.Info($"{Client}: message of {size} bytes handed over: {reply}");
+        log.Info($"{Client}: message of {size} bytes handed over: {reply}");
         dialogue.EndTransaction(reply.IsPositive);
         if (reply.IsPositive)
-            (patienceEnds, parts.Tally.Delivered) = (parts.Loop.After(FruitlessLimit), parts.Tally.Delivered + 1);
+            (patienceEnds, counters.Delivered) = (loop.After(FruitlessLimit), counters.Delivered + 1);
         return reply;
     }
 }

@@ -1,6 +1,6 @@
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
-internal sealed record FrontOptions
+internal sealed record ProxyOptions
 {
     public required string Hostname { get; init; }
 

@@ -1,7 +1,7 @@
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>The last thing that a tarpitted client hears.</summary>
 internal static class Refusal

@@ -1,37 +1,39 @@
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring;
 using Greylist.Policy;
-using Greylist.Relay;
-using Greylist.Smtp;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>A known client, joined to a backend before the greeting, so that even its TLS runs end to end.</summary>
-internal sealed class RelaySession(FrontParts parts, Visit visit) : Session(visit.Client.Address)
+internal sealed class RelaySession(Arrival arrival, Backends backends, TrafficCounters counters, TimeProvider time, ILogger log)
+    : Session(arrival.Client.Address)
 {
     /// <summary>We cannot see whether a message is under way, so a shutdown waits for the client to finish.</summary>
     public override void Interrupt(Interruption reason)
     {
         if (reason != Interruption.Shutdown)
-            visit.Link.Dispose();
+            arrival.Link.Dispose();
     }
 
     public override void Dispose()
     {
-        visit.Link.Dispose();
-        visit.Events?.Disconnected();
+        arrival.Link.Dispose();
+        arrival.Events?.Disconnected();
     }
 
     protected override async Task ServeAsync()
     {
-        using var slot = parts.Backends.Slots.TryTake(Client, Trust.Passed);
+        using var slot = backends.Slots.TryTake(Client, Trust.Passed);
         if (slot is null)
         {
-            parts.Tally.TurnedAway++;
+            counters.TurnedAway++;
             Refuse(Replies.Busy, "too many backend connections, in all or for this client");
             return;
         }
-        var opened = await parts.Backends.OpenForRelayAsync(new Caller(visit.Origin), new DnsBudget(parts.Time));
+        var opened = await backends.OpenForRelayAsync(new ClientIdentity(arrival.Origin), new DnsBudget(time));
         if (opened is not var (backend, greeting))
         {
             Refuse(Replies.Unavailable, "no backend is available");
@@ -39,17 +41,17 @@ internal sealed class RelaySession(FrontParts parts, Visit visit) : Session(visi
         }
         using (backend)
         {
-            visit.Link.Allow(ByteCopier.IdleLimit);
-            if (await visit.Link.WriteAsync(greeting.Bytes) && await visit.Link.WriteAsync(backend.Unread))
-                await ByteCopier.RunAsync(visit.Link, backend.Link);
+            arrival.Link.Allow(ByteCopier.IdleLimit);
+            if (await arrival.Link.WriteAsync(greeting.Bytes) && await arrival.Link.WriteAsync(backend.Unread))
+                await ByteCopier.RunAsync(arrival.Link, backend.Link);
         }
     }
 
     private void Refuse(Reply reply, string cause)
     {
-        parts.Log.Info($"{Client}: turned away with {reply.Code}: {cause}");
-        visit.Events?.ServerSaid(reply);
-        visit.Link.TryWrite(reply.Bytes.Span);
-        visit.Link.DiscardInput();
+        log.Info($"{Client}: turned away with {reply.Code}: {cause}");
+        arrival.Events?.ServerSaid(reply);
+        arrival.Link.TryWrite(reply.Bytes.Span);
+        arrival.Link.DiscardInput();
     }
 }

@@ -1,12 +1,12 @@
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>A client that has just arrived.</summary>
 /// <param name="Server">Where it connected to, if a load balancer has said so.</param>
-internal readonly record struct Visit(Link Link, Endpoint Client, Endpoint? Server, SessionEvents? Events)
+internal readonly record struct Arrival(Link Link, Endpoint Client, Endpoint? Server, SessionEvents? Events)
 {
     public Origin Origin => new(Client, Server ?? Link.Local);
 }

@@ -1,97 +1,116 @@
 using System.Net.Sockets;
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>Takes each new connection and sends it on its way: to the relay, the tarpit or a dialogue.</summary>
-internal sealed class FrontDoor
+internal sealed class SmtpDoor
 {
     private static readonly TimeSpan ComplaintInterval = TimeSpan.FromMinutes(1);
 
-    private readonly FrontParts parts;
+    private readonly ProxyOptions options;
+    private readonly Greylister policy;
+    private readonly Backends backends;
+    private readonly TrafficCounters counters;
+    private readonly EventLoop loop;
+    private readonly ILogger log;
+    private readonly Greetings greetings;
     private readonly Tarpit tarpit;
     private readonly List<IDisposable> listeners = [];
     private long nextComplaint;
 
-    public FrontDoor(FrontParts parts)
+    public SmtpDoor(
+        ProxyOptions options, Greylister policy, Backends backends, TrafficCounters counters, EventLoop loop, ILogger log)
     {
-        this.parts = parts;
-        Table = new ConnectionTable(parts.Options, parts.Loop, parts.Tally);
-        tarpit = new Tarpit(parts, Table);
-        parts.Loop.Starved += Starved;
+        (this.options, this.policy, this.backends) = (options, policy, backends);
+        (this.counters, this.loop, this.log) = (counters, loop, log);
+        greetings = new Greetings(options, backends);
+        Table = new ConnectionTable(options, loop, counters);
+        tarpit = new Tarpit(options, greetings.Banner, Table, counters, loop, log);
+        loop.Starved += Starved;
     }
 
     public ConnectionTable Table { get; }
 
+    public ITlsServer? Tls { get; init; }
+
+    public IEventSink? Events { get; init; }
+
     public void Open(IEnumerable<Socket> sockets) =>
-        listeners.AddRange(sockets.Select(socket => parts.Loop.Accept(socket, Accepted)));
+        listeners.AddRange(sockets.Select(socket => loop.Accept(socket, Accepted)));
 
     /// <summary>Stops accepting, and gives the messages under way a bounded time to finish.</summary>
     public async Task CloseAsync(TimeSpan limit)
     {
         listeners.ForEach(listener => listener.Dispose());
         Table.InterruptAll(Interruption.Shutdown);
-        for (var end = parts.Loop.After(limit); Table.Total > 0 && parts.Loop.Now < end;)
-            await parts.Loop.Delay(TimeSpan.Zero);
+        for (var end = loop.After(limit); Table.Total > 0 && loop.Now < end;)
+            await loop.Delay(TimeSpan.Zero);
         if (Table.Total > 0)
-            parts.Log.Warn($"closing {Table.Total} connections that did not finish within {Duration.Format(limit)}");
+            log.Warn($"closing {Table.Total} connections that did not finish within {Duration.Format(limit)}");
         Table.InterruptAll(Interruption.Evicted);
     }
 
     private void Accepted(Link link)
     {
-        if (!parts.Options.Balancers.Contains(link.Remote.Address))
+        if (!options.Balancers.Contains(link.Remote.Address))
             Route(link, link.Remote, server: null);
         else if (Table.MakeRoom(ConnectionKind.Relay, client: null))
-            Start(new BalancerConnection(parts, Table, link, Route), ConnectionKind.Dialogue);
+            Start(new BalancerConnection(link, greetings, Table, Route, log), ConnectionKind.Dialogue);
         else
             TurnAway(link, link.Remote.Address, events: null);
     }
 
     private void Route(Link link, Endpoint client, Endpoint? server)
     {
-        var verdict = parts.Policy.Route(client.Address);
+        var verdict = policy.Route(client.Address);
         var kind = verdict.Outcome switch
         {
             Outcome.Relay => ConnectionKind.Relay,
-            Outcome.Tarpit => Table.Count(ConnectionKind.Tarpit) < parts.Options.MostTarpitted
+            Outcome.Tarpit => Table.Count(ConnectionKind.Tarpit) < options.MostTarpitted
                 ? ConnectionKind.Tarpit
                 : ConnectionKind.Refusing,
             _ => ConnectionKind.Dialogue,
         };
-        var visit = new Visit(link, client, server, parts.NewEvents(SessionEvents.Incoming));
-        visit.Events?.Connected(visit.Origin);
+        var events = Events is null ? null : new SessionEvents(Events, loop.Time, SessionEvents.Incoming);
+        var arrival = new Arrival(link, client, server, events);
+        arrival.Events?.Connected(arrival.Origin);
         if (!Table.MakeRoom(kind, client.Address))
         {
-            TurnAway(link, client.Address, visit.Events);
+            TurnAway(link, client.Address, arrival.Events);
             return;
         }
 
-        parts.Tally.Count(verdict);
-        visit.Events?.Decided(verdict);
+        counters.Count(verdict);
+        arrival.Events?.Decided(verdict);
         // A stranger's decision is still to come, at RCPT.
         if (kind != ConnectionKind.Dialogue)
-            parts.Log.Info($"{client.Address}: {verdict}");
+            log.Info($"{client.Address}: {verdict}");
         if (verdict.Outcome == Outcome.Tarpit)
-            tarpit.Hold(visit, verdict, kind);
+            tarpit.Hold(arrival, verdict, kind);
+        else if (kind == ConnectionKind.Relay)
+            Start(new RelaySession(arrival, backends, counters, loop.Time, log), kind);
         else
-            Start(kind == ConnectionKind.Relay ? new RelaySession(parts, visit) : new GreySession(parts, Table, visit), kind);
+            Start(new GreySession(arrival, options, greetings, policy, backends, Tls, Table, counters, loop, log), kind);
     }
 
     private void Start(Session session, ConnectionKind kind)
     {
         Table.Add(session, kind);
-        _ = session.RunAsync(Table, parts.Log);
+        _ = session.RunAsync(Table, log);
     }
 
     private void TurnAway(Link link, Address client, SessionEvents? events)
     {
-        parts.Tally.TurnedAway++;
-        parts.Log.Info($"{client}: turned away with 421: too many connections, in all or from this address");
+        counters.TurnedAway++;
+        log.Info($"{client}: turned away with 421: too many connections, in all or from this address");
         events?.ServerSaid(Replies.Busy);
         events?.Disconnected();
         link.TryWrite(Replies.Busy.Bytes.Span);
@@ -101,9 +120,9 @@ internal sealed class FrontDoor
     private void Starved()
     {
         Table.Relieve();
-        if (parts.Loop.Now < nextComplaint)
+        if (loop.Now < nextComplaint)
             return;
-        nextComplaint = parts.Loop.After(ComplaintInterval);
-        parts.Log.Warn($"out of file descriptors with {Table.Total} connections; closing tarpitted ones to make room");
+        nextComplaint = loop.After(ComplaintInterval);
+        log.Warn($"out of file descriptors with {Table.Total} connections; closing tarpitted ones to make room");
     }
 }

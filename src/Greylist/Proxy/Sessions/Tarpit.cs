@@ -1,7 +1,9 @@
-using Greylist.Io;
+using Greylist.Monitoring;
 using Greylist.Policy;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>
 /// Holds blocked clients, a byte at a time. They have no task, timer or buffer of their own:
@@ -12,49 +14,59 @@ internal sealed class Tarpit
     /// <summary>Clients served before other sessions get a turn.</summary>
     private const int Slice = 32;
 
-    private readonly FrontParts parts;
-    private readonly ConnectionTable table;
-    private readonly Queue<(HeldClient Client, long Due)> stuttered = new();
-    private readonly Queue<(HeldClient Client, long Due)> unstuttered = new();
+    private readonly Queue<(TarpitClient Client, long Due)> stuttered = new();
+    private readonly Queue<(TarpitClient Client, long Due)> unstuttered = new();
     private Verdict? lastVerdict;
     private long countedUntil;
     private bool continuing;
 
-    public Tarpit(FrontParts parts, ConnectionTable table)
+    public Tarpit(
+        ProxyOptions options, Reply banner, ConnectionTable table, TrafficCounters counters, EventLoop loop, ILogger log)
     {
-        (this.parts, this.table) = (parts, table);
-        parts.Loop.Tick += () =>
+        (Options, Banner, Table, Loop, Log) = (options, banner, table, loop, log);
+        Loop.Tick += () =>
         {
-            var now = parts.Loop.Now;
-            parts.Tally.TimeInTarpit += TimeSpan.FromMilliseconds((now - countedUntil) * table.Count(ConnectionKind.Tarpit));
+            var now = Loop.Now;
+            counters.TimeInTarpit += TimeSpan.FromMilliseconds((now - countedUntil) * table.Count(ConnectionKind.Tarpit));
             countedUntil = now;
             if (!continuing)
                 Serve();
         };
     }
 
-    public void Hold(Visit visit, Verdict verdict, ConnectionKind kind)
+    // Its clients reach these through the tarpit, so that each of many thousands holds one reference instead of five.
+    public ProxyOptions Options { get; }
+
+    public Reply Banner { get; }
+
+    public ConnectionTable Table { get; }
+
+    public EventLoop Loop { get; }
+
+    public ILogger Log { get; }
+
+    public void Hold(Arrival arrival, Verdict verdict, ConnectionKind kind)
     {
         // Clients come in crowds from the same lists, and one verdict then serves them all.
         if (lastVerdict?.Rule != verdict.Rule
             || !lastVerdict.Blocklists.SequenceEqual(verdict.Blocklists, ReferenceEqualityComparer.Instance))
             lastVerdict = verdict;
-        var client = new HeldClient(parts, table, visit.Link, visit.Client.Address, lastVerdict, visit.Events);
-        table.Add(client, kind);
+        var client = new TarpitClient(this, arrival.Link, arrival.Client.Address, lastVerdict, arrival.Events);
+        Table.Add(client, kind);
         client.Welcome();
-        Step(client, parts.Loop.Now);
+        Step(client, Loop.Now);
     }
 
     private void Serve()
     {
-        var now = parts.Loop.Now;
+        var now = Loop.Now;
         continuing = ServeDue(unstuttered, now) | ServeDue(stuttered, now);
         if (continuing)
-            parts.Loop.Post(_ => Serve(), null);
+            Loop.Post(_ => Serve(), null);
     }
 
     /// <summary>Whether more clients may be due.</summary>
-    private bool ServeDue(Queue<(HeldClient Client, long Due)> queue, long now)
+    private bool ServeDue(Queue<(TarpitClient Client, long Due)> queue, long now)
     {
         for (var served = 0; served < Slice; served++)
         {
@@ -65,9 +77,9 @@ internal sealed class Tarpit
         return true;
     }
 
-    private void Step(HeldClient client, long now)
+    private void Step(TarpitClient client, long now)
     {
-        var delay = client.Kind == ConnectionKind.Tarpit ? (long)parts.Options.ByteDelay.TotalMilliseconds : 0;
+        var delay = client.Kind == ConnectionKind.Tarpit ? (long)Options.ByteDelay.TotalMilliseconds : 0;
         if (!client.Step(now, stutter: delay > 0))
             return;
         // Counted from the start of this tick, or each pause would last a tick too long.

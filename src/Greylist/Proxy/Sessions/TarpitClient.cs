@@ -1,14 +1,13 @@
-using Greylist.Events;
-using Greylist.Io;
-using Greylist.Logging;
+using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Front;
+namespace Greylist.Proxy.Sessions;
 
 /// <summary>One client in the <see cref="Tarpit"/>. Its socket is touched only when its turn comes.</summary>
-internal sealed class HeldClient(
-    FrontParts parts, ConnectionTable table, Link link, Address client, Verdict verdict, SessionEvents? events)
+internal sealed class TarpitClient(Tarpit tarpit, Link link, Address client, Verdict verdict, SessionEvents? events)
     : Connection(client)
 {
     /// <summary>spamd's limit for one line, or for a write that does not move.</summary>
@@ -31,9 +30,9 @@ internal sealed class HeldClient(
 
     public void Welcome()
     {
-        parts.Log.Info(LogLines.Connected(this, table, ListNames));
-        events?.Greeted(parts.Options.Hostname);
-        Say(parts.Greeting);
+        tarpit.Log.Info(LogLines.Connected(this, tarpit.Table, ListNames));
+        events?.Greeted(tarpit.Options.Hostname);
+        Say(tarpit.Banner);
     }
 
     /// <summary>Sends the next byte, or listens for the next line. False once the client is gone.</summary>
@@ -89,22 +88,22 @@ internal sealed class HeldClient(
 
     private void Hear(Command command)
     {
-        lastProgress = parts.Loop.Now;
+        lastProgress = tarpit.Loop.Now;
         var stage = dialogue.Reached;
         var answer = dialogue.Hear(command);
         if (stage == TarpitDialogue.Stage.Commands)
             Report(command, answer);
-        else if (parts.Options.Verbose
+        else if (tarpit.Options.Verbose
             && (stage == TarpitDialogue.Stage.Body || IsTellingHeader(command.Line))
             && command.Line != ".")
-            parts.Log.Info($"{Client}: {(stage == TarpitDialogue.Stage.Body ? "Body: " : "")}{Command.Readable(command.Line)}");
+            tarpit.Log.Info($"{Client}: {(stage == TarpitDialogue.Stage.Body ? "Body: " : "")}{Command.Readable(command.Line)}");
 
-        if (answer == Replies.StartData && parts.Options.TarpitWindow is { } window)
+        if (answer == Replies.StartData && tarpit.Options.TarpitWindow is { } window)
             link.LimitReceiveBuffer(window);
         if (dialogue.Reached == TarpitDialogue.Stage.Refused)
         {
             events?.Reset();
-            answer = Refusal.For(Client, verdict, parts.Options.Reject);
+            answer = Refusal.For(Client, verdict, tarpit.Options.Reject);
         }
         if (answer is not null)
             Say(answer);
@@ -120,13 +119,13 @@ internal sealed class HeldClient(
         else if (command.Verb == Verb.Mail && EnvelopePath.Parse(command.Argument, "FROM") is { } from)
         {
             events?.Mail(from, answer);
-            sender = parts.Options.Verbose ? from.Mailbox : null;
+            sender = tarpit.Options.Verbose ? from.Mailbox : null;
         }
         else if (command.Verb == Verb.Rcpt && EnvelopePath.Parse(command.Argument, "TO") is { } to)
         {
             events?.Recipient(to, answer);
             if (sender is not null)
-                parts.Log.Info(LogLines.Envelope("BLACK", Client, sender, to.Mailbox));
+                tarpit.Log.Info(LogLines.Envelope("BLACK", Client, sender, to.Mailbox));
         }
         else if (command.Verb == Verb.Data)
             events?.Data(answer);
@@ -140,7 +139,7 @@ internal sealed class HeldClient(
     private void Say(Reply next)
     {
         events?.ServerSaid(next);
-        (reply, sent, lastProgress) = (next, 0, parts.Loop.Now);
+        (reply, sent, lastProgress) = (next, 0, tarpit.Loop.Now);
     }
 
     private bool Leave()
@@ -150,9 +149,9 @@ internal sealed class HeldClient(
         link.DiscardInput();
         link.Dispose();
         input?.Dispose();
-        table.Remove(this);
+        tarpit.Table.Remove(this);
         events?.Disconnected();
-        parts.Log.Info(LogLines.Disconnected(this, parts.Loop.Now, ListNames));
+        tarpit.Log.Info(LogLines.Disconnected(this, tarpit.Loop.Now, ListNames));
         return false;
     }
 }

@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.Unicode;
 
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 internal enum Verb
 {

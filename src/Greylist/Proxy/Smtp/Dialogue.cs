@@ -1,4 +1,4 @@
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>What a command asks of the session, when the dialogue cannot answer it alone.</summary>
 internal enum Need

@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>The argument of MAIL or RCPT.</summary>
 /// <param name="Path">What stood between the brackets, byte for byte.</param>

@@ -1,4 +1,4 @@
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>The extensions in an EHLO reply.</summary>
 internal sealed class Extensions(IReadOnlyList<string> lines)

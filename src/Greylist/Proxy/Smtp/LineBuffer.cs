@@ -1,6 +1,6 @@
 using System.Buffers;
 
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>Cuts received bytes into lines, with the same result however they were split up in transit.</summary>
 internal sealed class LineBuffer : IDisposable

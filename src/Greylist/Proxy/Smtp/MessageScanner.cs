@@ -1,4 +1,4 @@
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>Finds the end of a message, and every place that some other server might take for it (SMTP smuggling).</summary>
 internal sealed class MessageScanner

@@ -1,4 +1,4 @@
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>Our fixed replies. A 5xx is only ever for a client's own protocol error; every failure of ours is a 4xx.</summary>
 internal static class Replies

@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>A server's reply, exactly as it goes over the wire.</summary>
 internal sealed class Reply(int code, byte[] bytes)

@@ -1,4 +1,4 @@
-namespace Greylist.Smtp;
+namespace Greylist.Proxy.Smtp;
 
 /// <summary>
 /// What a tarpitted client hears: agreement to everything, up to the first lines of its message, and then the refusal.

@@ -1,9 +1,9 @@
 using System.Net.Security;
 using System.Security.Cryptography.X509Certificates;
-using Greylist.Lists;
-using Greylist.Logging;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>
 /// What a backend's certificate must satisfy. With neither a CA nor a pin, any will do; with both, both must hold.

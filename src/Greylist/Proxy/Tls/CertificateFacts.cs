@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>What is told of a certificate. The names are a stranger's text.</summary>
 internal sealed record CertificateFacts(

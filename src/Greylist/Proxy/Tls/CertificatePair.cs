@@ -5,7 +5,7 @@ using System.Runtime.CompilerServices;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>Where a certificate with its chain, and its key, are kept.</summary>
 internal sealed record PairFiles(string Chain, string Key);

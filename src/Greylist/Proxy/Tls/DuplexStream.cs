@@ -1,4 +1,4 @@
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>Reads from one stream and writes to another, which may be the same. It owns neither.</summary>
 internal class DuplexStream(Stream input, Stream output) : Stream

@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>The SHA-256 hash of a whole certificate, written <c>SHA256:</c> and lower-case hex.</summary>
 internal sealed record Fingerprint

@@ -1,7 +1,7 @@
 using System.Net.Security;
 using System.Security.Authentication;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>What a handshake agreed on.</summary>
 /// <param name="Bits">The cipher's strength.</param>

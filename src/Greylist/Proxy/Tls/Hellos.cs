@@ -1,7 +1,7 @@
 using System.Net.Security;
 using System.Text;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>What a client's hello asks for. The names are a stranger's text.</summary>
 /// <param name="Versions">As on the wire. A client older than TLS 1.3 names only its newest.</param>

@@ -1,7 +1,7 @@
 using System.Net.Security;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>
 /// How a peer's certificate is looked at. By default the runtime would fetch whatever addresses a stranger wrote in it.

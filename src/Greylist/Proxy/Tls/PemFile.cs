@@ -2,7 +2,7 @@ using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>
 /// Reads PEM (RFC 7468). The framework's readers pass over a damaged block in silence, and would serve half of a chain;

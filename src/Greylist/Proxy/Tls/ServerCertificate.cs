@@ -1,8 +1,8 @@
 using System.Net.Security;
-using Greylist.Lists;
-using Greylist.Logging;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>The pair in use, which follows its files. A bad pair leaves the old one in use.</summary>
 internal sealed class ServerCertificate : IDisposable

@@ -1,4 +1,4 @@
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>Names for the numbers on the wire, from IANA's TLS registries.</summary>
 internal static class TlsNames

@@ -1,9 +1,9 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Net.Security;
 using System.Security.Cryptography.X509Certificates;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 internal sealed record TlsServerOptions(TimeSpan HandshakeLimit, int MostHandshakes, bool RequestClientCertificate, bool Trace);
 

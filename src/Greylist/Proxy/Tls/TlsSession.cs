@@ -1,6 +1,6 @@
 using System.Net.Security;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>A finished handshake.</summary>
 /// <param name="Summary">Version, cipher and strength, such as <c>TLSv1.3:TLS_AES_256_GCM_SHA384:256</c>.</param>

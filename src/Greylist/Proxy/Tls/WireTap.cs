@@ -1,7 +1,7 @@
 using System.Buffers;
 using System.Net.Security;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 /// <summary>Lies under a TLS stream and watches its handshake, to tell how far it came and why it failed.</summary>
 /// <param name="trace">Told of the start, each step and the end.</param>

@@ -1,7 +1,7 @@
 using System.Buffers.Binary;
 using System.Text;
 
-namespace Greylist.Tls;
+namespace Greylist.Proxy.Tls;
 
 internal enum StepKind
 {

@@ -1,4 +1,4 @@
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>The state of a part that can fail. A fault is logged once, and so is its end.</summary>
 internal sealed class Alarm(ILogger log, string part)

@@ -1,4 +1,4 @@
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>Pauses between tries of a part that keeps failing. Each is twice the last, up to the longest.</summary>
 internal sealed class Backoff(TimeSpan shortest, TimeSpan longest)

@@ -1,7 +1,7 @@
 using System.Globalization;
 using Microsoft.Extensions.Logging;
 
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>
 /// The daemon's log: one escaped line an entry. Unlike the stock console logger it writes in batches,

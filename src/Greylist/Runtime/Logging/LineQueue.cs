@@ -1,7 +1,7 @@
 using System.Buffers;
 using System.Text;
 
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>
 /// Carries lines to a reader that may be slow, in batches, on a thread of its own. Adding never waits:

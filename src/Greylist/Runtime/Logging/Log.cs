@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>Our log lines are finished sentences, so one template serves them all.</summary>
 internal static partial class Log

@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 
-namespace Greylist.Logging;
+namespace Greylist.Runtime.Logging;
 
 /// <summary>The log of a short command: only warnings and errors, written at once.</summary>
 internal sealed class TerminalLogger(TextWriter output) : ILogger

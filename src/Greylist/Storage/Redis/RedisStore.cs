@@ -62,12 +62,12 @@ internal sealed class RedisStore : IStore
         clock.Observe((long)reply[1], asked, options.HostClock.GetUtcNow());
     }
 
-    public Task<Sighting> RecordAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: true);
+    public Task<TripletLookup> RecordAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: true);
 
-    public Task<Sighting> PeekAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: false);
+    public Task<TripletLookup> PeekAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: false);
 
     /// <param name="copy">This host's row for the triplet, which counts in case Redis has lost or never had it.</param>
-    public async Task<Sighting> SightAsync(TripletRow fresh, TripletRow? copy, bool record)
+    public async Task<TripletLookup> SightAsync(TripletRow fresh, TripletRow? copy, bool record)
     {
         var (triplet, poolKey) = (fresh.Triplet, fresh.Triplet.PoolKey);
         RedisValue[] values = [clock.ToServer(fresh.FirstSeen), lines.Of(fresh), copy is null ? "" : lines.Of(copy), record];
@@ -75,7 +75,8 @@ internal sealed class RedisStore : IStore
         var pool = lines.ReadRows((string?)reply[2]).Concat(lines.ReadRows((string?)reply[3]))
             .Where(row => row.Triplet != triplet && row.CountsFor(fresh) && row.Triplet.PoolKey == poolKey)
             .OrderBy(row => row.Triplet.Sender != triplet.Sender);
-        return new Sighting(lines.ReadRow((string)reply[0]!) ?? fresh, IsNew: (bool)reply[1], [.. pool.Take(IStore.PoolLimit)]);
+        return new TripletLookup(
+            lines.ReadRow((string)reply[0]!) ?? fresh, IsNew: (bool)reply[1], [.. pool.Take(IStore.PoolLimit)]);
     }
 
     /// <summary>All or nothing for up to <see cref="MostAtOnce"/> changes on one server; in a cluster, for each slot.</summary>

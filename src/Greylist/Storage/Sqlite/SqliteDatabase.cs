@@ -1,7 +1,7 @@
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>One connection and its prepared statements, for one thread at a time.</summary>
 internal sealed class SqliteDatabase : IDisposable

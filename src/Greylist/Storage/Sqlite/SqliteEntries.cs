@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>The SQL for entries.</summary>
 internal static class SqliteEntries

@@ -1,10 +1,10 @@
 using System.Diagnostics;
 using System.Globalization;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>
 /// Keeps a database open through faults: it is opened anew after each, and the daemon sets a corrupt one aside.

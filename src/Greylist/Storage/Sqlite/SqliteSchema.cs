@@ -1,6 +1,6 @@
 using Microsoft.Data.Sqlite;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>The database's format. A released step is never edited: a change is a further step.</summary>
 internal static class SqliteSchema

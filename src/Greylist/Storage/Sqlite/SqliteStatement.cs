@@ -1,7 +1,7 @@
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>
 /// A prepared statement whose parameters are bound in order. It uses the connection's own handle,

@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>The default store: one SQLite file, shared by the daemon and the commands.</summary>
 internal sealed class SqliteStore : IStore
@@ -39,10 +39,10 @@ internal sealed class SqliteStore : IStore
     /// <summary>For <c>LocalCopy</c>, whose own tables change in the same transactions.</summary>
     public SqliteWorker Worker => worker;
 
-    public Task<Sighting> RecordAsync(TripletRow fresh) =>
+    public Task<TripletLookup> RecordAsync(TripletRow fresh) =>
         worker.Write(database => SqliteTriplets.Record(database, fresh, caps, write: true));
 
-    public Task<Sighting> PeekAsync(TripletRow fresh) =>
+    public Task<TripletLookup> PeekAsync(TripletRow fresh) =>
         worker.Read(database => SqliteTriplets.Record(database, fresh, caps, write: false));
 
     public Task ApplyAsync(Changes changes) => worker.Write(database =>

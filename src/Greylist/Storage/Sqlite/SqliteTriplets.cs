@@ -2,7 +2,7 @@ using System.IO.Hashing;
 using System.Text;
 using Greylist.Policy;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>The SQL for triplets.</summary>
 internal static class SqliteTriplets
@@ -10,7 +10,7 @@ internal static class SqliteTriplets
     private const string Columns = "network, sender, recipient, client, helo, first_seen, expires, attempts, passed_at, passes";
     private const string Select = $"SELECT {Columns}, id FROM triplet";
 
-    public static Sighting Record(SqliteDatabase database, TripletRow fresh, RowCaps caps, bool write)
+    public static TripletLookup Record(SqliteDatabase database, TripletRow fresh, RowCaps caps, bool write)
     {
         var (own, pool) = Survey(database, fresh);
         var network = fresh.Triplet.Network;
@@ -25,7 +25,7 @@ internal static class SqliteTriplets
         var row = counts ? own!.Row with { Attempts = own.Row.Attempts + (write ? 1 : 0) } : fresh;
         if (write)
             Write(database, own?.Id, row);
-        return new Sighting(row, IsNew: !counts, pool);
+        return new TripletLookup(row, IsNew: !counts, pool);
     }
 
     public static void Merge(SqliteDatabase database, TripletRow row, DateTimeOffset now)

@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using Greylist.Policy;
 
-namespace Greylist.Storage;
+namespace Greylist.Storage.Sqlite;
 
 /// <summary>The one thread that uses the database. Whatever has queued up meanwhile is committed as one transaction.</summary>
 internal sealed class SqliteWorker : IDisposable

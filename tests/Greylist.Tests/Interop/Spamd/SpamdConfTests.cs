@@ -1,7 +1,7 @@
 using CsCheck;
-using Greylist.Spamd;
+using Greylist.Interop.Spamd;
 
-namespace Greylist.Tests.Spamd;
+namespace Greylist.Tests.Interop.Spamd;
 
 public sealed class SpamdConfTests : IDisposable
 {

@@ -1,8 +1,8 @@
 using System.Text.Json.Nodes;
-using Greylist.Tests.Tls;
+using Greylist.Tests.Proxy.Tls;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Checks;
+namespace Greylist.Tests.Monitoring.Checks;
 
 public sealed class CheckCommandTests : IDisposable
 {

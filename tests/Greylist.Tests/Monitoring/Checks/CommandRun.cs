@@ -1,6 +1,6 @@
 using Greylist.Commands;
 
-namespace Greylist.Tests.Checks;
+namespace Greylist.Tests.Monitoring.Checks;
 
 internal static class CommandRun
 {

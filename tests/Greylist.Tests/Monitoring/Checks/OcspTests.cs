@@ -3,11 +3,11 @@ using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text.Json.Nodes;
 using CsCheck;
-using Greylist.Checks;
-using Greylist.Tests.Tls;
+using Greylist.Monitoring.Checks;
+using Greylist.Tests.Proxy.Tls;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Checks;
+namespace Greylist.Tests.Monitoring.Checks;
 
 /// <summary>OCSP, with every response made by <c>openssl ocsp</c>.</summary>
 public sealed class OcspTests : IDisposable

@@ -1,8 +1,8 @@
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Greylist.Tests.Tls;
+using Greylist.Tests.Proxy.Tls;
 
-namespace Greylist.Tests.Checks;
+namespace Greylist.Tests.Monitoring.Checks;
 
 public sealed class TlsCommandTests : IDisposable
 {

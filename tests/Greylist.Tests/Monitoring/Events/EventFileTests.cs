@@ -1,8 +1,7 @@
 using System.Text.RegularExpressions;
-using Greylist.Events;
-using Greylist.Tests.Monitoring;
+using Greylist.Monitoring.Events;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Events;
 
 public sealed class EventFileTests : IDisposable
 {

@@ -1,9 +1,9 @@
 using CsCheck;
-using Greylist.Events;
-using Greylist.Smtp;
+using Greylist.Monitoring.Events;
+using Greylist.Proxy.Smtp;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Events;
 
 public sealed class EventLineTests
 {

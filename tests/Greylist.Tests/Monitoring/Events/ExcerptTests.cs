@@ -1,8 +1,7 @@
 using System.IO.Compression;
 using System.Text;
-using Greylist.Tests.Monitoring;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Events;
 
 public sealed class ExcerptTests : IDisposable
 {

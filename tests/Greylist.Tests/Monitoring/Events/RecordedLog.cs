@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Events;
 
 /// <summary>Writes sessions as OpenSMTPD reports them.</summary>
 internal sealed class RecordedLog(string version = "0.7")

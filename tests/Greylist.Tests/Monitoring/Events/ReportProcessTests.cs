@@ -1,8 +1,7 @@
-using Greylist.Events;
-using Greylist.Logging;
-using Greylist.Tests.Monitoring;
+using Greylist.Monitoring.Events;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Events;
 
 public sealed class ReportProcessTests : IDisposable
 {

@@ -1,4 +1,4 @@
-namespace Greylist.Tests.Monitoring;
+namespace Greylist.Tests.Monitoring.Explain;
 
 public sealed class ExplainTests : IDisposable
 {

@@ -1,9 +1,9 @@
 using System.Text.Json.Nodes;
-using Greylist.Tests.Checks;
-using Greylist.Tests.Monitoring;
+using Greylist.Tests.Monitoring.Checks;
+using Greylist.Tests.Monitoring.Events;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Events;
+namespace Greylist.Tests.Monitoring.Replay;
 
 public sealed class ReplayTests : IDisposable
 {
@@ -83,7 +83,7 @@ public sealed class ReplayTests : IDisposable
     [Fact]
     public async Task Every_line_that_a_real_smtpd_wrote_is_understood()
     {
-        var log = Path.Combine(Repository.Root, "tests/Greylist.Tests/Events/opensmtpd-6.8.events");
+        var log = Path.Combine(Repository.Root, "tests/Greylist.Tests/Monitoring/Events/opensmtpd-6.8.events");
         var outcome = await Asking.Run("replay", log, "--no-dns", "--json");
         var result = outcome.Json();
 

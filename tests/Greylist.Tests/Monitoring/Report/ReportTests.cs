@@ -1,8 +1,7 @@
-using Greylist.Reporting;
-using Greylist.Storage;
-using Greylist.Tests.Monitoring;
+using Greylist.Monitoring.Report;
+using Greylist.Storage.Sqlite;
 
-namespace Greylist.Tests.Reporting;
+namespace Greylist.Tests.Monitoring.Report;
 
 public sealed class ReportTests : IDisposable
 {
@@ -77,20 +76,20 @@ public sealed class ReportTests : IDisposable
     }
 
     [Fact]
-    public async Task A_census_keeps_the_counts_of_hours_that_the_store_does_not_reach()
+    public async Task Counting_those_who_never_retried_keeps_the_counts_of_hours_that_the_store_does_not_reach()
     {
         await using var rig = new PolicyRig("", "--greyexp", "4h");
         await rig.Try("192.0.2.1");
-        History.Save(await CensusWith("4h"));
+        History.Save(await NeverRetriedWith("4h"));
         rig.Wait("10h");
         await rig.Try("198.51.100.1");
 
-        History.Save(await CensusWith("2d"));
+        History.Save(await NeverRetriedWith("2d"));
 
         Assert.Equal([Noon, Noon + 10], History.Read(Noon, Noon + 10).Keys.Select(key => key.Hour).Order());
 
-        Task<Census> CensusWith(string greyExpiry) =>
-            Census.TakeAsync(rig.Parts.Store, rig.Parts.Roster, Duration.Parse(greyExpiry), rig.Time.GetUtcNow(), default);
+        Task<NeverRetried> NeverRetriedWith(string greyExpiry) =>
+            NeverRetried.TakeAsync(rig.Parts.Store, rig.Parts.Entries, Duration.Parse(greyExpiry), rig.Time.GetUtcNow(), default);
     }
 
     [Fact]

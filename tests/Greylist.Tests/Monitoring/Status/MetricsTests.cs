@@ -1,8 +1,8 @@
 using System.Net;
-using Greylist.Monitoring;
-using Greylist.Storage;
+using Greylist.Monitoring.Status;
+using Greylist.Storage.Sqlite;
 
-namespace Greylist.Tests.Monitoring;
+namespace Greylist.Tests.Monitoring.Status;
 
 public sealed class MetricsTests : IDisposable
 {

@@ -1,4 +1,4 @@
-namespace Greylist.Tests.Monitoring;
+namespace Greylist.Tests.Monitoring.Status;
 
 /// <summary>A log-in code is good for five minutes, and so cannot wait for a retry.</summary>
 public sealed class PauseTests : IDisposable

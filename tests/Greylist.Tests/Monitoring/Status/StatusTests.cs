@@ -1,7 +1,7 @@
 using System.Net.Sockets;
-using Greylist.Monitoring;
+using Greylist.Runtime;
 
-namespace Greylist.Tests.Monitoring;
+namespace Greylist.Tests.Monitoring.Status;
 
 public sealed class StatusTests : IDisposable
 {

@@ -1,9 +1,9 @@
 using System.Net;
 using System.Net.Sockets;
-using Greylist.Checks;
-using Greylist.Relay;
+using Greylist.Monitoring.Checks;
+using Greylist.Proxy.Relay;
 
-namespace Greylist.Tests.Relay;
+namespace Greylist.Tests.Proxy.Relay;
 
 public sealed class DialerTests
 {

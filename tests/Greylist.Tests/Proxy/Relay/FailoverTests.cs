@@ -1,6 +1,6 @@
-using static Greylist.Tests.Tls.TlsSteps;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
-namespace Greylist.Tests.Relay;
+namespace Greylist.Tests.Proxy.Relay;
 
 public sealed class FailoverOnEpollTests() : FailoverTests([]);
 

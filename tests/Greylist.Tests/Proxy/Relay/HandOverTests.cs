@@ -1,6 +1,6 @@
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
 
-namespace Greylist.Tests.Relay;
+namespace Greylist.Tests.Proxy.Relay;
 
 public sealed class HandOverTests : IAsyncLifetime, IDisposable
 {

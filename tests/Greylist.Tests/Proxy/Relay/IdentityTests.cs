@@ -1,8 +1,8 @@
 using System.Text;
-using Greylist.Tests.Tls;
-using static Greylist.Tests.Tls.TlsSteps;
+using Greylist.Tests.Proxy.Tls;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
-namespace Greylist.Tests.Relay;
+namespace Greylist.Tests.Proxy.Relay;
 
 /// <summary>What a real Postfix learns of the client, and what happens when it and we disagree about how.</summary>
 public sealed class IdentityTests : IDisposable

@@ -1,7 +1,7 @@
 using System.Net.Sockets;
-using Greylist.Relay;
+using Greylist.Proxy.Relay;
 
-namespace Greylist.Tests.Relay;
+namespace Greylist.Tests.Proxy.Relay;
 
 public sealed class RelayTests : IDisposable
 {

@@ -1,7 +1,7 @@
-using Greylist.Io;
-using Greylist.Tests.Tls;
+using Greylist.Runtime;
+using Greylist.Tests.Proxy.Tls;
 
-namespace Greylist.Tests.Front;
+namespace Greylist.Tests.Proxy.Sessions;
 
 public sealed class BalancerOnEpollTests() : BalancerTests([]);
 

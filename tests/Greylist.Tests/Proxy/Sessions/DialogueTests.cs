@@ -1,4 +1,4 @@
-namespace Greylist.Tests.Front;
+namespace Greylist.Tests.Proxy.Sessions;
 
 public class DialogueTests
 {

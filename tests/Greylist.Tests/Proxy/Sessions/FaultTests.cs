@@ -1,9 +1,9 @@
 using System.Diagnostics;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Front;
+namespace Greylist.Tests.Proxy.Sessions;
 
 /// <summary>Clients, clocks and log readers that misbehave. Each test also shows that mail keeps moving.</summary>
 public class FaultTests

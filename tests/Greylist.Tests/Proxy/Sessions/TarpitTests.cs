@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace Greylist.Tests.Front;
+namespace Greylist.Tests.Proxy.Sessions;
 
 public sealed class TarpitTests : IDisposable
 {

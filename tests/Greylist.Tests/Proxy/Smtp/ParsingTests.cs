@@ -1,8 +1,8 @@
 using System.Text;
 using CsCheck;
-using Greylist.Smtp;
+using Greylist.Proxy.Smtp;
 
-namespace Greylist.Tests.Smtp;
+namespace Greylist.Tests.Proxy.Smtp;
 
 public class ParsingTests
 {

@@ -1,9 +1,9 @@
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
-using Greylist.Tls;
-using static Greylist.Tests.Tls.TlsSteps;
+using Greylist.Proxy.Tls;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 public sealed class BackendTlsTests : IDisposable
 {

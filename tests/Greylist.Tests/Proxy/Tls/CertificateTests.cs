@@ -2,10 +2,10 @@ using System.Security.Cryptography;
 using System.Text;
 using System.Text.RegularExpressions;
 using Greylist.Configuration;
-using Greylist.Tls;
-using static Greylist.Tests.Tls.TlsSteps;
+using Greylist.Proxy.Tls;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 public sealed class CertificateTests : IDisposable
 {

@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 /// <summary>What the log says of handshakes with OpenSSL's client.</summary>
 public sealed class HandshakeLogTests : IDisposable

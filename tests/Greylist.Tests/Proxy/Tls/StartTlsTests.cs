@@ -1,6 +1,6 @@
-using static Greylist.Tests.Tls.TlsSteps;
+using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 public sealed class StartTlsOnEpollTests() : StartTlsTests([]);
 

@@ -1,6 +1,6 @@
 using System.Net.Security;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 internal static class TlsSteps
 {

@@ -1,7 +1,7 @@
 using CsCheck;
-using Greylist.Tls;
+using Greylist.Proxy.Tls;
 
-namespace Greylist.Tests.Tls;
+namespace Greylist.Tests.Proxy.Tls;
 
 public class WireTraceTests
 {

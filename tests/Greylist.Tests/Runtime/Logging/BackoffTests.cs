@@ -1,6 +1,6 @@
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Tests.Logging;
+namespace Greylist.Tests.Runtime.Logging;
 
 public sealed class BackoffTests
 {

@@ -2,7 +2,7 @@ using System.CommandLine;
 using Greylist.Commands;
 using Greylist.Configuration;
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Storage.Redis;
 

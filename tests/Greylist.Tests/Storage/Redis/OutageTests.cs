@@ -1,5 +1,5 @@
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Storage.Redis;
 
@@ -13,7 +13,7 @@ public sealed class OutageTests : StoreLab
     public override async Task InitializeAsync() => redis = Own(await RedisServer.Start());
 
     [FactNeeding(RedisServer.Program)]
-    public async Task Hosts_go_on_alone_say_so_once_and_the_earliest_sighting_wins()
+    public async Task Hosts_go_on_alone_say_so_once_and_the_earliest_attempt_wins()
     {
         var (one, two, before) = (await Host("one", redis.Url), await Host("two", redis.Url), Row("203.0.113.1"));
         await one.RecordAsync(before);
@@ -23,7 +23,7 @@ public sealed class OutageTests : StoreLab
         Assert.False((await one.RecordAsync(before)).IsNew);
         Assert.True((await two.RecordAsync(earliest)).IsNew);
         await two.ApplyAsync(new Changes { Entries = [White()], Triplets = [earliest with { PassedAt = Now, Passes = 1 }] });
-        var (white, roster) = (White(), new Roster(one, Time));
+        var (white, entryCache) = (White(), new EntryCache(one, Time));
         Time.Advance(Minute);
         Assert.True((await one.RecordAsync(Row("192.0.2.2"))).IsNew);
         Time.Advance(Minute * 60);
@@ -31,7 +31,7 @@ public sealed class OutageTests : StoreLab
 
         Assert.Equal(earliest with { PassedAt = earliest.FirstSeen, Passes = 1 }, (await Rows(await Bare(redis.Url)))[0]);
         Assert.Equal(earliest.FirstSeen, (await one.RecordAsync(Row())).Row.FirstSeen);
-        await Wait.Until(() => roster.Find(Address.Parse(white.Name)) == white);
+        await Wait.Until(() => entryCache.Find(Address.Parse(white.Name)) == white);
         Assert.Equal((2, 2), (Log.Count("going on with the local copy"), Log.Count("working again")));
     }
 

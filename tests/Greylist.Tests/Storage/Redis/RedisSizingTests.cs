@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
 using Greylist.Policy;
-using Greylist.Storage;
+using Greylist.Storage.Sqlite;
 using Xunit.Abstractions;
 
 namespace Greylist.Tests.Storage.Redis;

@@ -1,6 +1,6 @@
 using Greylist.Policy;
-using Greylist.Storage;
 using Greylist.Storage.Redis;
+using Greylist.Storage.Sqlite;
 
 namespace Greylist.Tests.Storage.Redis;
 
@@ -88,8 +88,8 @@ public sealed class RedisStoreTests : StoreLab
     {
         var (fastClock, slowClock) = (new Skewed(TimeSpan.FromHours(3)), new Skewed(TimeSpan.FromDays(-3)));
         var (fast, slow) = (await Host("fast", redis.Url, skewed: fastClock), await Host("slow", redis.Url, skewed: slowClock));
-        var (fastRoster, slowRoster, client) =
-            (new Roster(fast, fastClock), new Roster(slow, slowClock), Address.Parse("192.0.2.1"));
+        var (fastCache, slowCache, client) =
+            (new EntryCache(fast, fastClock), new EntryCache(slow, slowClock), Address.Parse("192.0.2.1"));
         TripletRow RowAt(TimeProvider clock, string from) =>
             Row(from) with { FirstSeen = clock.Now(), Expires = clock.Now() + GreyExpiry };
 
@@ -103,11 +103,11 @@ public sealed class RedisStoreTests : StoreLab
             Assert.InRange((secondClock.Now() - retry.Row.FirstSeen).TotalSeconds, -10, 60);
         }
 
-        await fastRoster.DecideAsync(new Entry(EntryKind.Trapped, "192.0.2.1", fastClock.Now(), fastClock.Now().AddHours(1)));
-        await Wait.Until(() => slowRoster.Find(client) is not null);
-        Assert.InRange((slowRoster.Find(client).Expires - slowClock.Now()).TotalMinutes, 58, 61);
-        await slow.ApplyAsync(new Changes { Entries = [slowRoster.Find(client).Deletion(slowClock.Now())] });
-        await Wait.Until(() => fastRoster.Find(client) is null);
+        await fastCache.DecideAsync(new Entry(EntryKind.Trapped, "192.0.2.1", fastClock.Now(), fastClock.Now().AddHours(1)));
+        await Wait.Until(() => slowCache.Find(client) is not null);
+        Assert.InRange((slowCache.Find(client).Expires - slowClock.Now()).TotalMinutes, 58, 61);
+        await slow.ApplyAsync(new Changes { Entries = [slowCache.Find(client).Deletion(slowClock.Now())] });
+        await Wait.Until(() => fastCache.Find(client) is null);
         await Log.Shows("ahead of the server's");
         await Log.Shows("behind the server's");
     }
@@ -125,9 +125,9 @@ public sealed class RedisStoreTests : StoreLab
     public async Task An_entry_edited_in_the_local_copy_alone_reaches_Redis()
     {
         var (host, bare) = (await Host("mx", redis.Url), await Bare(redis.Url));
-        var roster = new Roster(host, Time);
+        var entries = new EntryCache(host, Time);
         await bare.ApplyAsync(new Changes { Entries = [White()] });
-        await Wait.Until(() => roster.Count(EntryKind.White) == 1);
+        await Wait.Until(() => entries.Count(EntryKind.White) == 1);
 
         await Sqlite("mx", StoreRole.Command).ApplyAsync(new Changes { Entries = [White().Deletion(Now)] });
         await Wait.Until(async () => await Entries(bare) is [{ Deleted: true }]);

@@ -5,7 +5,7 @@ using System.Text.Unicode;
 using Greylist.Policy;
 using static System.Buffers.Binary.BinaryPrimitives;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>Version 2 of spamd's sync protocol, as pure functions. A datagram is a signed header, then items, then END.</summary>
 internal static class SyncDatagram

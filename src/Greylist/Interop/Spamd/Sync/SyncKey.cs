@@ -2,7 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Security.Cryptography;
 using System.Text;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>spamd's key: the SHA-1 of a file, in hexadecimal. Every byte counts, so the file is not read as text.</summary>
 internal static class SyncKey

@@ -1,6 +1,6 @@
 using Greylist.Policy;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>One entry of a datagram. The client is always IPv4.</summary>
 internal abstract record SyncMessage(Address Client);

@@ -1,8 +1,8 @@
 using System.Net;
 using System.Net.Sockets;
-using Greylist.Logging;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>
 /// One destination. A name is looked up in the background, so that DNS holds up neither the start nor the other peers.

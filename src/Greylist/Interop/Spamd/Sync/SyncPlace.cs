@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.NetworkInformation;
 using System.Net.Sockets;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>A value of <c>-Y</c> or <c>-y</c>: an IPv4 address or a host with its port, or an interface with its TTL.</summary>
 internal sealed record SyncPlace(string Name, int? Number)

@@ -1,14 +1,14 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Threading.Channels;
-using Greylist.Logging;
 using Greylist.Policy;
+using Greylist.Runtime.Logging;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>Takes in what the peers tell us, by ways that raise no event, so that none of it is sent on.</summary>
 internal sealed class SyncReceiver(
-    SyncSocket socket, byte[] key, Greylister greylister, Roster roster, TimeProvider time, ILogger log)
+    SyncSocket socket, byte[] key, Greylister greylister, EntryCache entries, TimeProvider time, ILogger log)
 {
     private const int MostQueued = 10_000;
 
@@ -97,13 +97,13 @@ internal sealed class SyncReceiver(
     /// </summary>
     private async Task AdoptAsync(EntryMessage message)
     {
-        var (now, known) = (time.Now(), roster.Find(message.Client));
+        var (now, known) = (time.Now(), entries.Find(message.Client));
         if (message.Expires <= now || (message.Kind == EntryKind.Trapped && known is not null))
             return;
         if (known is { Kind: EntryKind.White })
-            roster.Renew(known, message.Expires, byPeer: true);
+            entries.Renew(known, message.Expires, byPeer: true);
         else
-            await roster.AdoptAsync(new Entry(message.Kind, message.Client.ToString(), now, message.Expires));
+            await entries.AdoptAsync(new Entry(message.Kind, message.Client.ToString(), now, message.Expires));
     }
 
     /// <summary>spamd passes on the client's word as it came, which we read as our own SMTP dialogue would.</summary>

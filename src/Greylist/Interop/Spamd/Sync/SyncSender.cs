@@ -1,7 +1,7 @@
 using System.Threading.Channels;
 using Greylist.Policy;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>Tells the peers what happened here. Sessions only queue a message, and never wait for the network.</summary>
 internal sealed class SyncSender(SyncSocket socket, byte[] key, TimeProvider time, ILogger log)

@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 
-namespace Greylist.Sync;
+namespace Greylist.Interop.Spamd.Sync;
 
 /// <summary>The one UDP socket that sends and receives, set up as <c>-Y</c> and <c>-y</c> say.</summary>
 internal sealed class SyncSocket : IDisposable

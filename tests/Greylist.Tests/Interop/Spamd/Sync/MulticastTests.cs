@@ -1,4 +1,4 @@
-namespace Greylist.Tests.Sync;
+namespace Greylist.Tests.Interop.Spamd.Sync;
 
 /// <summary>Two daemons, each in a network namespace of its own, with nothing but one link between them.</summary>
 public sealed class MulticastTests

@@ -1,10 +1,10 @@
 using System.Security.Cryptography;
 using System.Text;
 using CsCheck;
+using Greylist.Interop.Spamd.Sync;
 using Greylist.Policy;
-using Greylist.Sync;
 
-namespace Greylist.Tests.Sync;
+namespace Greylist.Tests.Interop.Spamd.Sync;
 
 public sealed class SyncDatagramTests
 {

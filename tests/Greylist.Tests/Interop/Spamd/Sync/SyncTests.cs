@@ -1,12 +1,12 @@
 using System.Net;
 using System.Net.Sockets;
 using Greylist.Configuration;
+using Greylist.Interop.Spamd.Sync;
 using Greylist.Policy;
-using Greylist.Storage;
-using Greylist.Sync;
+using Greylist.Storage.Sqlite;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Greylist.Tests.Sync;
+namespace Greylist.Tests.Interop.Spamd.Sync;
 
 /// <summary>The daemon by unicast, with the test in the place of a spamd peer.</summary>
 public sealed class SyncTests : IDisposable

@@ -1,9 +1,9 @@
 using Greylist.Policy;
 
-namespace Greylist.Front;
+namespace Greylist.Monitoring;
 
-/// <summary>Counts since the start. Like the rest of the front, it belongs to the event loop's thread.</summary>
-internal sealed class Tally
+/// <summary>Counts since the start. They belong to the event loop's thread.</summary>
+internal sealed class TrafficCounters
 {
     private readonly Dictionary<(Outcome Outcome, Rule Rule), long> verdicts = [];
 
