@@ -64,7 +64,7 @@ internal static class ConfigFile
             : setting.IsRepeatable ? [.. array.Items.Select(item => Scalar(item.Value))]
             : throw new FormatException("it takes one value, not a list");
         Array.ForEach(texts, setting.Validate);
-        return setting.IsPath ? Array.ConvertAll(texts, text => Path.Combine(folder, text)) : texts;
+        return Array.ConvertAll(texts, text => setting.IsPath(text) ? Path.Combine(folder, text) : text);
     }
 
     private static string Scalar(ValueSyntax? value) => value switch

@@ -1,3 +1,5 @@
+using Greylist.PolicyService;
+
 namespace Greylist.Configuration;
 
 internal static class ListenSettings
@@ -13,6 +15,11 @@ internal static class ListenSettings
 
     public static readonly Setting<int?> Port = Group.Optional(
         "port", "PORT", Values.OptionalNumber(1, 65535), "spamd's way to give the port to listen on.", "-p");
+
+    public static readonly Setting<IReadOnlyList<PolicyEndpoint>> PolicyListen = Group.List(
+        "policy-listen", PolicyEndpoint.Syntax, PolicyEndpoint.Parse,
+        "Answer Postfix's policy protocol there, as postgrey does. ENDPOINT is ADDR:PORT or the path of a Unix socket. "
+        + "Without listen, no SMTP port is opened.");
 
     public static readonly Setting<string?> Hostname = Group.Optional(
         "hostname", "NAME", text => DomainName.Parse(text).Value,

@@ -17,14 +17,21 @@ internal static class Options
 
     public static bool HasBackend(this Config config) => config.Get(BackendSettings.Backend).Count > 0;
 
-    /// <summary>spamd's <c>-l</c> and <c>-p</c> each replace their half of the endpoints that a weaker source gave.</summary>
+    public static bool HasPolicyService(this Config config) => config.Get(ListenSettings.PolicyListen).Count > 0;
+
+    /// <summary>
+    /// The SMTP ports. spamd's <c>-l</c> and <c>-p</c> each replace their half of the endpoints that a weaker source gave.
+    /// </summary>
     public static IReadOnlyList<Endpoint> Endpoints(this Config config)
     {
         var (endpoints, source) = (config.Get(ListenSettings.Listen), config.SourceOf(ListenSettings.Listen));
         var addresses = config.SourceOf(ListenSettings.ListenAddress) >= source ? config.Get(ListenSettings.ListenAddress) : [];
         var port = config.SourceOf(ListenSettings.Port) >= source ? config.Get(ListenSettings.Port) : null;
+        var isDefault = source == Source.Default && addresses.Count == 0 && port is null;
+        if (config.HasPolicyService() && (isDefault || endpoints.Count == 0))
+            return [];
         if (endpoints.Count == 0)
-            throw new UsageException("listen is empty; give at least one ADDR:PORT");
+            throw new UsageException("listen is empty; give at least one ADDR:PORT, or set policy-listen");
         if (source != Source.Default
             && (config.SourceOf(ListenSettings.ListenAddress) == source || config.SourceOf(ListenSettings.Port) == source))
             throw new UsageException("give either listen, or address (-l) and port (-p), but not both");

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Greylist.PolicyService;
 
 namespace Greylist.Configuration;
 
@@ -21,7 +22,8 @@ internal abstract class Setting
     public bool IsRepeatable { get; init; }
 
     /// <summary>In the configuration file, a relative path starts at that file's folder.</summary>
-    public bool IsPath => ValueName == "FILE";
+    public bool IsPath(string text) =>
+        ValueName == "FILE" || (ValueName == PolicyEndpoint.Syntax && PolicyEndpoint.Parse(text).Path is not null);
 
     public Option NewOption()
     {

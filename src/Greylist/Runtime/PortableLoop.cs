@@ -65,7 +65,9 @@ internal sealed class PortableLoop(TimeProvider time) : EventLoop(time)
             try
             {
                 socket = await listener.AcceptAsync();
-                accepted(new SocketLink(this, socket, Endpoint.From((System.Net.IPEndPoint)socket.RemoteEndPoint!)));
+                // The peer of a Unix socket has no address.
+                var peer = socket.RemoteEndPoint is System.Net.IPEndPoint remote ? Endpoint.From(remote) : default;
+                accepted(new SocketLink(this, socket, peer));
                 await Task.Yield();
             }
             catch (Exception error) when (error is SocketException or ObjectDisposedException)
