@@ -8,6 +8,11 @@ public static class Repository
     /// <summary>Recorded SPF data and the RFC 7208 suite, which are kept beside the checkout.</summary>
     public static string SharedSpf { get; } = Path.GetFullPath("../shared/spf", Root);
 
+    /// <summary>The source of release 0.1.0, once tools/build-old-release has run.</summary>
+    public static string OldRelease { get; } = Path.Combine(Root, "artifacts/0.1.0");
+
+    public static string OldExecutable(string name) => Path.Combine(OldRelease, "artifacts/bin", name);
+
     public static string File(string relativePath) => Path.Combine(Root, relativePath);
 
     /// <summary>
