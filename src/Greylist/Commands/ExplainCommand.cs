@@ -59,7 +59,7 @@ internal sealed partial class ExplainCommand : Subcommand
     {
         var (config, query) = (invocation.Config, ReadQuery(invocation));
         var whatIf = PolicyFlags.Any(setting => config.SourceOf(setting) == Source.Flag);
-        var explanation = (whatIf ? null : await config.AskDaemonAsync(new Request { Explain = query }, Patience))?.Explanation
+        var explanation = (whatIf ? null : await config.AskDaemonAsync(new DaemonRequest { Explain = query }, Patience))?.Explanation
             ?? await ExplainHereAsync(invocation, query);
         if (invocation.CommandLine.GetValue(json))
             invocation.Output.WriteJson(explanation, MonitorJson.Default.Explanation);

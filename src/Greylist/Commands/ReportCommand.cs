@@ -48,13 +48,13 @@ internal sealed class ReportCommand : Subcommand
         void Write(TextWriter writer)
         {
             if (invocation.CommandLine.GetValue(json))
-                writer.WriteJson(figures, MonitorJson.Default.Figures);
+                writer.WriteJson(figures, MonitorJson.Default.ReportFigures);
             else
                 writer.Write(new ReportPage(figures, hostname).Draw().ToString());
         }
     }
 
-    private async Task<Figures> ReadFiguresAsync(Invocation invocation, TimeSpan greyExpiry)
+    private async Task<ReportFigures> ReadFiguresAsync(Invocation invocation, TimeSpan greyExpiry)
     {
         var (config, now) = (invocation.Config, invocation.Time.Now());
         var (from, to) = (invocation.ReadTime(since), invocation.ReadTime(until) ?? now);
@@ -64,15 +64,15 @@ internal sealed class ReportCommand : Subcommand
         // Whole hours are counted, and one that only begins at the end is not among them.
         to = to == now ? to : to.AddTicks(-1);
         var history = new HistoryFile(config.HistoryPath());
-        var counts = history.Read(Counts.HourOf(from ?? to - Longest), Counts.HourOf(to));
+        var counts = history.Read(HourlyCounts.HourOf(from ?? to - Longest), HourlyCounts.HourOf(to));
         if (!history.Exists)
             invocation.Log.Warn($"there is no history at {config.HistoryPath()} yet, so the report is empty");
 
         // A young history fills the page, rather than its last few columns.
-        from ??= Counts.StartOf(counts.Keys.Select(key => key.Hour).Append(Counts.HourOf(to - Shortest)).Min());
+        from ??= HourlyCounts.StartOf(counts.Keys.Select(key => key.Hour).Append(HourlyCounts.HourOf(to - Shortest)).Min());
         if (counts.Count > 0 && to > now - greyExpiry)
             (await CountNeverRetriedAsync(invocation, greyExpiry))?.Update(counts);
-        return Figures.Of(counts, from.Value, to, now - greyExpiry);
+        return ReportFigures.Of(counts, from.Value, to, now - greyExpiry);
     }
 
     private static async Task<NeverRetried?> CountNeverRetriedAsync(Invocation invocation, TimeSpan greyExpiry)

@@ -13,17 +13,17 @@ internal static class RunningDaemon
     public static IEnumerable<Setting> Settings => [.. StoreSettings.Group.Settings, MonitorSettings.StatusSocket];
 
     /// <summary>Null if no daemon is running.</summary>
-    public static Task<Response?> AskDaemonAsync(this Config config, Request request, TimeSpan? patience = null) =>
+    public static Task<DaemonResponse?> AskDaemonAsync(this Config config, DaemonRequest request, TimeSpan? patience = null) =>
         DaemonClient.AskAsync(config.StatusSocketPath(), request, patience ?? Patience);
 
     /// <summary>
     /// Has a running daemon read new entries and save its counts. A command can do without, so a fault is a warning.
     /// </summary>
-    public static async Task<Response?> NudgeDaemonAsync(this Config config, ILogger log)
+    public static async Task<DaemonResponse?> NudgeDaemonAsync(this Config config, ILogger log)
     {
         try
         {
-            return await config.AskDaemonAsync(new Request());
+            return await config.AskDaemonAsync(new DaemonRequest());
         }
         catch (InputException error)
         {

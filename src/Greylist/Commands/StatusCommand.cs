@@ -20,7 +20,7 @@ internal sealed class StatusCommand : Subcommand
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
-        var status = (await invocation.Config.AskDaemonAsync(new Request { Status = true }))?.Status ?? throw new InputException(
+        var status = (await invocation.Config.AskDaemonAsync(new DaemonRequest { Status = true }))?.Status ?? throw new InputException(
             $"no daemon answers at {invocation.Config.StatusSocketPath()}; "
             + "if one is running, give its --config or --db, as a user who may enter that folder");
         if (invocation.CommandLine.GetValue(json))

@@ -94,7 +94,7 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
                 await Task.Delay(SocketRetry, loop.Time, stop.Token);
             using (socket)
             {
-                var server = new SmallServer(["\n"], (line, _) => MonitorJson.AnswerAsync(line, AnswerAsync), log);
+                var server = new RequestServer(["\n"], (line, _) => MonitorJson.AnswerAsync(line, AnswerAsync), log);
                 await server.RunAsync(socket.Listener, stop.Token);
             }
         }
@@ -108,10 +108,10 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
         }
     }
 
-    private async Task<Response> AnswerAsync(Request request)
+    private async Task<DaemonResponse> AnswerAsync(DaemonRequest request)
     {
         await CatchUpAsync();
-        return new Response
+        return new DaemonResponse
         {
             HasBackend = policy.Options.HasBackend,
             GreyExpirySeconds = policy.Options.GreyExpiry.TotalSeconds,

@@ -22,7 +22,7 @@ internal sealed class HistoryFile(string path)
     /// <summary>
     /// Adds, so that two daemons may share the file, and forgets the hours before <paramref name="oldestKept"/>.
     /// </summary>
-    public void Add(Counts counts, long thisHour, long oldestKept) => Write(database =>
+    public void Add(HourlyCounts counts, long thisHour, long oldestKept) => Write(database =>
     {
         var untrimmed = Math.Min(database.Number("SELECT max(hour) FROM tally"), counts.Amounts.Keys.Min(key => key.Hour));
         foreach (var (key, amount) in counts.Amounts)

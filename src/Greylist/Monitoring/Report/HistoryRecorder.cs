@@ -19,7 +19,7 @@ internal sealed class HistoryRecorder
     private readonly TimeSpan kept;
     private readonly Alarm alarm;
     private readonly SemaphoreSlim saving = new(1);
-    private Counts unsaved = new();
+    private HourlyCounts unsaved = new();
     private (long Hour, long Relayed, long Tarpitted, TimeSpan InTarpit) sampled;
 
     public HistoryRecorder(
@@ -33,7 +33,7 @@ internal sealed class HistoryRecorder
 
     public string? Fault => alarm.Fault;
 
-    private long ThisHour => Counts.HourOf(loop.Time.GetUtcNow());
+    private long ThisHour => HourlyCounts.HourOf(loop.Time.GetUtcNow());
 
     /// <summary>Often enough that every triplet is counted in the last quarter of its life.</summary>
     private TimeSpan CountInterval => TimeSpan.FromMinutes(Math.Max(10, options.GreyExpiry.TotalMinutes / 4));
@@ -73,11 +73,11 @@ internal sealed class HistoryRecorder
         }
     }
 
-    private bool TrySave(Counts counts)
+    private bool TrySave(HourlyCounts counts)
     {
         try
         {
-            file.Add(counts, ThisHour, Counts.HourOf(loop.Time.GetUtcNow() - kept));
+            file.Add(counts, ThisHour, HourlyCounts.HourOf(loop.Time.GetUtcNow() - kept));
             alarm.Clear();
             return true;
         }
@@ -117,7 +117,7 @@ internal sealed class HistoryRecorder
         else if (verdict is { Waited: { } wait, Row.PassedAt: null } && !options.Observe)
         {
             var amount = new Amount(1, (long)wait.TotalMilliseconds, (long)wait.TotalMilliseconds);
-            var step = Counts.WaitSteps.LastOrDefault(minutes => minutes <= wait.TotalMinutes);
+            var step = HourlyCounts.WaitSteps.LastOrDefault(minutes => minutes <= wait.TotalMinutes);
             unsaved.Add(new CountKey(hour, Measure.Passed, $"{step}"), amount);
             unsaved.Add(new CountKey(hour, Measure.DelayedDomain, attempt.SpfDomain?.Value ?? ""), amount);
         }
@@ -131,11 +131,11 @@ internal sealed class HistoryRecorder
     }
 
     /// <summary>What the counters have gained goes to the hour of the last sample, which is at most a minute old.</summary>
-    private Counts Take()
+    private HourlyCounts Take()
     {
         var (before, taken) = (sampled, unsaved);
         (sampled, unsaved) =
-            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), counters.TimeInTarpit), new Counts());
+            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), counters.TimeInTarpit), new HourlyCounts());
         taken.Add(new CountKey(before.Hour, Measure.Straight), new Amount(sampled.Relayed - before.Relayed));
         taken.Add(
             new CountKey(before.Hour, Measure.Tarpit),
@@ -146,7 +146,7 @@ internal sealed class HistoryRecorder
             counters.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
     }
 
-    private void Restore(Counts counts)
+    private void Restore(HourlyCounts counts)
     {
         foreach (var (key, amount) in counts.Amounts)
             unsaved.Add(key, amount);

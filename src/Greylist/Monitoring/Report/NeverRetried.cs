@@ -33,10 +33,10 @@ internal sealed record NeverRetried(DateTimeOffset Taken, long FirstWholeHour, I
             if (row is { Attempts: 1, PassedAt: null } && entries.Find(row.Client)?.Kind != EntryKind.White
                 && !retried.Contains((row.Triplet.Sender, row.Triplet.Recipient)))
             {
-                byHour[Counts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(Counts.HourOf(row.FirstSeen)) + 1;
+                byHour[HourlyCounts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(HourlyCounts.HourOf(row.FirstSeen)) + 1;
             }
         }
-        return new NeverRetried(now, Math.Max(Counts.HourOf(oldest), Counts.HourOf(now - greyExpiry)) + 1, byHour);
+        return new NeverRetried(now, Math.Max(HourlyCounts.HourOf(oldest), HourlyCounts.HourOf(now - greyExpiry)) + 1, byHour);
     }
 
     /// <summary>Brings saved counts up to date, by the same rule as <see cref="HistoryFile.Save"/>.</summary>

@@ -3,12 +3,12 @@ using System.Globalization;
 namespace Greylist.Monitoring.Report;
 
 /// <summary>The report as one page, with no script and nothing to fetch.</summary>
-internal sealed class ReportPage(Figures figures, string hostname)
+internal sealed class ReportPage(ReportFigures figures, string hostname)
 {
     private static readonly Series Passed = new("Passed", "passed", period => period.Passed);
     private static readonly Series TarpitHours = new("Hours", "tarpit", period => period.TarpitSeconds / 3600d);
 
-    private Period Total => figures.Total;
+    private PeriodCounts Total => figures.Total;
 
     private long NeverRetriedPercent => Total.NeverRetried * 100 / Math.Max(1, Total.Deferred);
 
@@ -91,7 +91,7 @@ internal sealed class ReportPage(Figures figures, string hostname)
 
     private Html Lead()
     {
-        if (Total == new Period(Total.Start, 0, 0, 0, 0, 0, 0, 0, 0))
+        if (Total == new PeriodCounts(Total.Start, 0, 0, 0, 0, 0, 0, 0, 0))
             return Html.Of($"Nothing was recorded in this period. The page fills as soon as the daemon has seen mail.");
         var observed = Total.Observed == 0
             ? Html.None

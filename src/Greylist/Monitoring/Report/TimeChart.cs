@@ -3,13 +3,13 @@ using System.Globalization;
 namespace Greylist.Monitoring.Report;
 
 /// <param name="Style">Its class in the style sheet.</param>
-internal sealed record Series(string Label, string Style, Func<Period, double> Value);
+internal sealed record Series(string Label, string Style, Func<PeriodCounts, double> Value);
 
 /// <summary>Columns over time, in plain HTML: unlike a scaled picture, their labels keep their size on any screen.</summary>
 internal static class TimeChart
 {
     /// <summary>Later series are drawn in front of earlier ones, from the same base line.</summary>
-    public static Html Draw(Figures figures, string whenEmpty, int mostLabels, params Series[] series)
+    public static Html Draw(ReportFigures figures, string whenEmpty, int mostLabels, params Series[] series)
     {
         var highest = figures.Periods.Max(period => series.Max(each => each.Value(period)));
         if (highest == 0)
@@ -26,17 +26,17 @@ internal static class TimeChart
             """);
     }
 
-    public static string Span(Figures figures, Period period) => figures.StepHours switch
+    public static string Span(ReportFigures figures, PeriodCounts period) => figures.StepHours switch
     {
         < 24 => Format(period.Start, "d MMM, HH:mm") + Format(period.Start.AddHours(figures.StepHours), "–HH:mm"),
         24 => Format(period.Start, "ddd d MMM"),
         _ => Format(period.Start, "d MMM") + Format(period.Start.AddHours(figures.StepHours - 1), " – d MMM yyyy"),
     };
 
-    private static Html Column(Figures figures, int index, double top, int every, Series[] series)
+    private static Html Column(ReportFigures figures, int index, double top, int every, Series[] series)
     {
         var period = figures.Periods[index];
-        var (labelNumber, offset) = Math.DivRem(Counts.HourOf(period.Start), every);
+        var (labelNumber, offset) = Math.DivRem(HourlyCounts.HourOf(period.Start), every);
         var format = every < 24 && period.Start.Hour != 0 ? "HH:mm" : every > 2000 ? "MMM yyyy" : "d MMM";
         var label = offset == 0
             ? Html.Of($"""<span class="tick{(labelNumber % 2 == 0 ? "" : " minor")}">{Format(period.Start, format)}</span>""")
@@ -54,7 +54,7 @@ internal static class TimeChart
     }
 
     /// <summary>In hours, and a multiple of the step, so that labels fall on the edges of columns.</summary>
-    private static int LabelInterval(Figures figures, int mostLabels) =>
+    private static int LabelInterval(ReportFigures figures, int mostLabels) =>
         ((int[])[1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 672, 1344, 2688, 4320, 8640, 17_520]).FirstOrDefault(
             hours => hours % figures.StepHours == 0 && figures.Periods.Count * figures.StepHours <= hours * mostLabels,
             figures.StepHours * ((figures.Periods.Count / mostLabels) + 1));

@@ -9,7 +9,7 @@ namespace Greylist.Monitoring.Status;
 internal static class DaemonClient
 {
     /// <summary>Null if no daemon listens there. Any other failure is an <see cref="InputException"/>.</summary>
-    public static async Task<Response?> AskAsync(string path, Request request, TimeSpan patience)
+    public static async Task<DaemonResponse?> AskAsync(string path, DaemonRequest request, TimeSpan patience)
     {
         if (!Path.Exists(path))
             return null;
@@ -20,14 +20,14 @@ internal static class DaemonClient
             using var socket = SocketPath.NewSocket();
             await socket.ConnectAsync(address.EndPoint, deadline.Token);
             await using var stream = new NetworkStream(socket);
-            var line = Encoding.UTF8.GetBytes(JsonSerializer.Serialize(request, MonitorJson.Default.Request) + "\n");
-            if (line.Length > SmallServer.LongestRequest)
-                throw new InputException($"the question is longer than the limit of {SmallServer.LongestRequest} bytes");
+            var line = Encoding.UTF8.GetBytes(JsonSerializer.Serialize(request, MonitorJson.Default.DaemonRequest) + "\n");
+            if (line.Length > RequestServer.LongestRequest)
+                throw new InputException($"the question is longer than the limit of {RequestServer.LongestRequest} bytes");
             await stream.WriteAsync(line, deadline.Token);
-            return await JsonSerializer.DeserializeAsync(stream, MonitorJson.Default.Response, deadline.Token) switch
+            return await JsonSerializer.DeserializeAsync(stream, MonitorJson.Default.DaemonResponse, deadline.Token) switch
             {
                 { Error: { } error } => throw new InputException($"{path}: {error}"),
-                { Protocol: Request.CurrentProtocol } response => response,
+                { Protocol: DaemonRequest.CurrentProtocol } response => response,
                 _ => throw new JsonException(),
             };
         }

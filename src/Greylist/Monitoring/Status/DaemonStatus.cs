@@ -35,7 +35,7 @@ internal sealed record DaemonStatus
 
     public required IReadOnlyList<VerdictCount> Verdicts { get; init; }
 
-    public required Delays Delays { get; init; }
+    public required DelayHistogram Delays { get; init; }
 
     public required IReadOnlyList<Counter> Counters { get; init; }
 }
@@ -58,6 +58,6 @@ internal sealed record VerdictCount(string Outcome, string Rule, long Count);
 
 /// <summary>The time from a first attempt to the retry that passed.</summary>
 /// <param name="Within">How many took no more than so many seconds.</param>
-internal sealed record Delays(long Count, double TotalSeconds, IReadOnlyDictionary<int, long> Within);
+internal sealed record DelayHistogram(long Count, double TotalSeconds, IReadOnlyDictionary<int, long> Within);
 
 internal sealed record Counter(string Name, string Help, double Value);

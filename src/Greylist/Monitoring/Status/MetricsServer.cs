@@ -11,7 +11,7 @@ internal sealed class MetricsServer(Func<Task<DaemonStatus>> readStatus, ILogger
     private const string PlainText = "text/plain; charset=utf-8";
 
     public Task RunAsync(Socket listener, CancellationToken stop) =>
-        new SmallServer(["\n\r\n", "\n\n"], (request, _) => AnswerAsync(request), log).RunAsync(listener, stop);
+        new RequestServer(["\n\r\n", "\n\n"], (request, _) => AnswerAsync(request), log).RunAsync(listener, stop);
 
     private async Task<string> AnswerAsync(string request)
     {

@@ -76,7 +76,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             Pauses = Entries.Count(EntryKind.Pause) == 0 ? [] : [.. Entries.All(EntryKind.Pause).Select(Pause.Of)],
             Verdicts = [.. counters.Verdicts.OrderBy(pair => pair.Key)
                 .Select(pair => new VerdictCount(Verdict.NameOf(pair.Key.Outcome), Verdict.NameOf(pair.Key.Rule), pair.Value))],
-            Delays = new Delays(
+            Delays = new DelayHistogram(
                 counters.Waits, counters.TimeWaited.TotalSeconds,
                 TrafficCounters.WaitLimits.Zip(counters.WaitsWithin).ToDictionary()),
             Counters = [.. Counters()],

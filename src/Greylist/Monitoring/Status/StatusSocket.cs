@@ -30,7 +30,7 @@ internal sealed class StatusSocket(Socket listener, SocketPath address) : IDispo
             opened.Listener.Bind(address.EndPoint);
             // Nobody can connect before Listen, so the umask's mode is never of use to anyone.
             File.SetUnixFileMode(path, OwnerAndGroup);
-            opened.Listener.Listen(SmallServer.MostClients);
+            opened.Listener.Listen(RequestServer.MostClients);
             return opened;
         }
         catch (Exception error) when (error is IOException or SocketException or UnauthorizedAccessException)

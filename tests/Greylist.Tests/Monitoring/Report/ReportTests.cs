@@ -5,7 +5,7 @@ namespace Greylist.Tests.Monitoring.Report;
 
 public sealed class ReportTests : IDisposable
 {
-    private static readonly long Noon = Counts.HourOf(new DateTimeOffset(2026, 3, 1, 12, 0, 0, TimeSpan.Zero));
+    private static readonly long Noon = HourlyCounts.HourOf(new DateTimeOffset(2026, 3, 1, 12, 0, 0, TimeSpan.Zero));
 
     private readonly Scratch scratch = new();
     private readonly MockBackend backend = new();
@@ -113,7 +113,7 @@ public sealed class ReportTests : IDisposable
     [Fact]
     public void The_history_keeps_only_its_days_and_the_top_names_of_each_hour()
     {
-        var flood = new Counts();
+        var flood = new HourlyCounts();
         for (var i = 1; i <= 3000; i++)
             flood.Add(new CountKey(Noon, Measure.Trap, $"{i}".PadRight(300, 'x')), new Amount(i));
         flood.Add(new CountKey(Noon, Measure.TrapHits), new Amount(3000));
@@ -170,9 +170,9 @@ public sealed class ReportTests : IDisposable
             (await Asking.Run("report", "--db", scratch["db"], "--since", since)).Output);
     }
 
-    private static Counts One(long hour)
+    private static HourlyCounts One(long hour)
     {
-        var counts = new Counts();
+        var counts = new HourlyCounts();
         counts.Add(new CountKey(hour, Measure.Deferred), new Amount(1));
         return counts;
     }

@@ -115,9 +115,9 @@ public sealed class MetricsTests : IDisposable
     {
         await using var daemon = await Start();
         List<Sender> idlers = [];
-        for (var i = 0; i < SmallServer.MostClients * 2; i++)
+        for (var i = 0; i < RequestServer.MostClients * 2; i++)
             idlers.Add(await Sender.Connect(port, "127.0.0.1"));
-        await idlers[^1].Send(new string('x', SmallServer.LongestRequest));
+        await idlers[^1].Send(new string('x', RequestServer.LongestRequest));
 
         Assert.Equal(HttpStatusCode.OK, (await Asking.Get(port, "/health")).Code);
         Assert.Equal((-1, -1), (await idlers[0].ReadByte(), await idlers[^1].ReadByte()));

@@ -7,7 +7,7 @@ internal enum Measure
     Deferred = 1,
 
     /// <summary>
-    /// Retries that passed, with their waits. Named by the step of <see cref="Counts.WaitSteps"/> that holds them.
+    /// Retries that passed, with their waits. Named by the step of <see cref="HourlyCounts.WaitSteps"/> that holds them.
     /// </summary>
     Passed = 2,
 
@@ -43,7 +43,7 @@ internal readonly record struct Amount(long Count, long Total = 0, long Longest 
 }
 
 /// <summary>Counts that have not been saved yet.</summary>
-internal sealed class Counts
+internal sealed class HourlyCounts
 {
     private const int MostNames = 2000;
     private const int MostInAll = 20_000;

@@ -6,7 +6,7 @@ namespace Greylist.Monitoring.Status;
 
 /// <summary>One short request and one answer a connection, off the event loop, with everything bounded.</summary>
 /// <param name="terminators">Any of these ends a request.</param>
-internal sealed class SmallServer(string[] terminators, Func<string, CancellationToken, Task<string>> answer, ILogger log)
+internal sealed class RequestServer(string[] terminators, Func<string, CancellationToken, Task<string>> answer, ILogger log)
 {
     public const int MostClients = 16;
     public const int LongestRequest = 8192;

@@ -3,7 +3,7 @@ using Row = System.Collections.Generic.KeyValuePair<Greylist.Monitoring.Report.C
 namespace Greylist.Monitoring.Report;
 
 /// <summary>All that the report shows, which is also its JSON form.</summary>
-internal sealed record Figures
+internal sealed record ReportFigures
 {
     private const int MostColumns = 96;
     private const int MostNames = 10;
@@ -20,9 +20,9 @@ internal sealed record Figures
 
     public required int StepHours { get; init; }
 
-    public required Period Total { get; init; }
+    public required PeriodCounts Total { get; init; }
 
-    public required IReadOnlyList<Period> Periods { get; init; }
+    public required IReadOnlyList<PeriodCounts> Periods { get; init; }
 
     /// <summary>Each percentile is the mean of the narrow step that holds it. Null if nothing has waited.</summary>
     public required double? MedianDelaySeconds { get; init; }
@@ -35,27 +35,27 @@ internal sealed record Figures
 
     public required IReadOnlyList<DelayedDomain> Domains { get; init; }
 
-    public required IReadOnlyList<Trap> Traps { get; init; }
+    public required IReadOnlyList<TrapHits> Traps { get; init; }
 
-    public static Figures Of(
+    public static ReportFigures Of(
         IReadOnlyDictionary<CountKey, Amount> counts, DateTimeOffset from, DateTimeOffset to, DateTimeOffset awaitedSince)
     {
-        var (first, last) = (Counts.HourOf(from), Counts.HourOf(to));
+        var (first, last) = (HourlyCounts.HourOf(from), HourlyCounts.HourOf(to));
         var step = Steps.FirstOrDefault(hours => (last / hours) - (first / hours) < MostColumns, Steps[^1]);
         var rows = counts.Where(row => row.Key.Hour >= first && row.Key.Hour <= last).Select(row => Capped(row, counts)).ToList();
         var byStep = rows.ToLookup(row => row.Key.Hour / step);
         var waits = ByName(rows, Measure.Passed)
             .Select(each => (Minutes: Text.TryParseDecimal(each.Key, int.MaxValue, out var at) ? at : 0, Amount: each.Value))
             .OrderBy(each => each.Minutes).ToList();
-        return new Figures
+        return new ReportFigures
         {
-            From = Counts.StartOf(first),
+            From = HourlyCounts.StartOf(first),
             To = to,
             AwaitedSince = awaitedSince,
             StepHours = step,
-            Total = Period.Of(Counts.StartOf(first), rows),
+            Total = PeriodCounts.Of(HourlyCounts.StartOf(first), rows),
             Periods = [.. Enumerable.Range((int)(first / step), (int)((last / step) - (first / step) + 1))
-                .Select(index => Period.Of(Counts.StartOf((long)index * step), byStep[index]))],
+                .Select(index => PeriodCounts.Of(HourlyCounts.StartOf((long)index * step), byStep[index]))],
             MedianDelaySeconds = Percentile(waits.ConvertAll(each => each.Amount), 0.5),
             Delay90Seconds = Percentile(waits.ConvertAll(each => each.Amount), 0.9),
             LongestDelaySeconds = waits.Count == 0 ? null : waits.Max(each => each.Amount.Longest) / 1000,
@@ -67,7 +67,7 @@ internal sealed record Figures
             Domains = [.. ByName(rows, Measure.DelayedDomain).OrderByDescending(each => each.Value.Total).Take(MostNames)
                 .Select(top => new DelayedDomain(top.Key, top.Value.Count, top.Value.Total / 1000, top.Value.Longest / 1000))],
             Traps = [.. ByName(rows, Measure.Trap).OrderByDescending(each => each.Value.Count).Take(MostNames)
-                .Select(each => new Trap(each.Key, each.Value.Count))],
+                .Select(each => new TrapHits(each.Key, each.Value.Count))],
         };
     }
 
@@ -95,14 +95,14 @@ internal sealed record Figures
 }
 
 /// <summary>The counts of one column of the charts, or of all. See <see cref="Measure"/>.</summary>
-internal sealed record Period(
+internal sealed record PeriodCounts(
     DateTimeOffset Start, long Deferred, long Passed, long NeverRetried, long Straight,
     long Observed, long TrapHits, long Tarpitted, long TarpitSeconds)
 {
-    public static Period Of(DateTimeOffset start, IEnumerable<Row> rows)
+    public static PeriodCounts Of(DateTimeOffset start, IEnumerable<Row> rows)
     {
         var sums = rows.AggregateBy(row => row.Key.Measure, default(Amount), (sum, row) => sum + row.Value).ToDictionary();
-        return new Period(
+        return new PeriodCounts(
             start, Count(Measure.Deferred), Count(Measure.Passed), Count(Measure.NeverRetried), Count(Measure.Straight),
             Count(Measure.Observed), Count(Measure.TrapHits), Count(Measure.Tarpit),
             sums.GetValueOrDefault(Measure.Tarpit).Total / 1000);
@@ -116,4 +116,4 @@ internal sealed record DelayBand(int FromSeconds, int? ToSeconds, long Count);
 /// <param name="Domain">Empty for senders that have no valid one.</param>
 internal sealed record DelayedDomain(string Domain, long Count, long TotalSeconds, long LongestSeconds);
 
-internal sealed record Trap(string Recipient, long Hits);
+internal sealed record TrapHits(string Recipient, long Hits);

@@ -9,7 +9,7 @@ namespace Greylist.Monitoring.Status;
 /// <summary>
 /// A command's line of JSON to the daemon. One that asks for nothing still makes the daemon catch up with its files.
 /// </summary>
-internal sealed record Request(int Protocol = Request.CurrentProtocol)
+internal sealed record DaemonRequest(int Protocol = DaemonRequest.CurrentProtocol)
 {
     public const int CurrentProtocol = 1;
 
@@ -18,7 +18,7 @@ internal sealed record Request(int Protocol = Request.CurrentProtocol)
     public Query? Explain { get; init; }
 }
 
-internal sealed record Response(int Protocol = Request.CurrentProtocol)
+internal sealed record DaemonResponse(int Protocol = DaemonRequest.CurrentProtocol)
 {
     public string? Error { get; init; }
 
@@ -34,27 +34,27 @@ internal sealed record Response(int Protocol = Request.CurrentProtocol)
 }
 
 [JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower)]
-[JsonSerializable(typeof(Request))]
-[JsonSerializable(typeof(Response))]
+[JsonSerializable(typeof(DaemonRequest))]
+[JsonSerializable(typeof(DaemonResponse))]
 [JsonSerializable(typeof(PauseList))]
 [JsonSerializable(typeof(ReplayResult))]
-[JsonSerializable(typeof(Figures))]
+[JsonSerializable(typeof(ReportFigures))]
 internal sealed partial class MonitorJson : JsonSerializerContext
 {
-    public static async Task<string> AnswerAsync(string line, Func<Request, Task<Response>> answer)
+    public static async Task<string> AnswerAsync(string line, Func<DaemonRequest, Task<DaemonResponse>> answer)
     {
-        Response response;
+        DaemonResponse response;
         try
         {
-            var request = JsonSerializer.Deserialize(line, Default.Request);
-            response = request is { Protocol: Status.Request.CurrentProtocol }
+            var request = JsonSerializer.Deserialize(line, Default.DaemonRequest);
+            response = request is { Protocol: Status.DaemonRequest.CurrentProtocol }
                 ? await answer(request)
-                : new Response { Error = "the daemon is of another version than this command; restart it" };
+                : new DaemonResponse { Error = "the daemon is of another version than this command; restart it" };
         }
         catch (Exception error) when (error is JsonException or FormatException or TimeoutException or Policy.StoreException)
         {
-            response = new Response { Error = error is TimeoutException ? "the event loop does not answer" : error.Message };
+            response = new DaemonResponse { Error = error is TimeoutException ? "the event loop does not answer" : error.Message };
         }
-        return JsonSerializer.Serialize(response, Default.Response) + "\n";
+        return JsonSerializer.Serialize(response, Default.DaemonResponse) + "\n";
     }
 }
