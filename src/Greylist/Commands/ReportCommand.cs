@@ -3,6 +3,7 @@ using Greylist.Configuration;
 using Greylist.Monitoring.Report;
 using Greylist.Monitoring.Status;
 using Greylist.Policy;
+using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
@@ -15,7 +16,7 @@ internal sealed class ReportCommand : Subcommand
     private readonly Option<string> output = new("--output", "-o")
     {
         HelpName = "FILE",
-        Description = "Replace this file. Without it, standard output.",
+        Description = "Replace this file. Without it, a pipe gets the page and a terminal a summary.",
     };
 
     private readonly Option<string> since = Flags.NewTime("--since", "The start, instead of up to 30 days back");
@@ -35,12 +36,22 @@ internal sealed class ReportCommand : Subcommand
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
-        var (config, daemon) = (invocation.Config, await invocation.Config.NudgeDaemonAsync(invocation.Log));
+        var config = invocation.Config;
+        // Without permission the report fails anyway, and a warning about the daemon would only say so twice.
+        _ = Permission.Exists(config.HistoryPath());
+        var daemon = await config.NudgeDaemonAsync(invocation.Log);
         var hostname = config.Get(ListenSettings.Hostname) ?? daemon?.Hostname ?? config.Hostname();
         var figures = await ReadFiguresAsync(
             invocation, daemon is null ? config.Get(PolicySettings.GreyExpiry) : TimeSpan.FromSeconds(daemon.GreyExpirySeconds));
-        if (invocation.CommandLine.GetValue(output) is { } path and not "-")
+        // In firewall mode nothing goes straight through the daemon, and a share of 0% would be false.
+        if (figures.Total is { Straight: 0, Observed: 0 } && daemon?.HasBackend != true)
+            figures = figures with { Deliveries = null };
+
+        var path = invocation.CommandLine.GetValue(output);
+        if (path is not (null or "-"))
             AtomicFile.Replace(path, Write);
+        else if (path is null && Screen.IsTerminal(invocation.Output) && !invocation.CommandLine.GetValue(json))
+            new Screen(invocation.Output).Show(figures, hostname);
         else
             Write(invocation.Output);
         return 0;
@@ -66,7 +77,7 @@ internal sealed class ReportCommand : Subcommand
         var history = new HistoryFile(config.HistoryPath());
         var counts = history.Read(HourlyCounts.HourOf(from ?? to - Longest), HourlyCounts.HourOf(to));
         if (!history.Exists)
-            invocation.Log.Warn($"there is no history at {config.HistoryPath()} yet, so the report is empty");
+            invocation.Log.Warn($"there is no history at {config.HistoryPath()} yet, so the report is empty; is that the daemon's --db?");
 
         // A young history fills the page, rather than its last few columns.
         from ??= HourlyCounts.StartOf(counts.Keys.Select(key => key.Hour).Append(HourlyCounts.HourOf(to - Shortest)).Min());

@@ -6,6 +6,10 @@ namespace Greylist.Monitoring;
 internal sealed class TrafficCounters
 {
     private readonly Dictionary<(Outcome Outcome, Rule Rule), long> verdicts = [];
+    private readonly Dictionary<(Rule Rule, Fate Fate), long> fates = [];
+
+    /// <summary>Raised for each verdict, on a connection or on a recipient.</summary>
+    public event Action<Verdict>? Counted;
 
     /// <summary>The bounds of the delay histogram, in seconds.</summary>
     public static IReadOnlyList<int> WaitLimits { get; } = [60, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400];
@@ -26,25 +30,29 @@ internal sealed class TrafficCounters
     /// <summary>The time that tarpitted clients have spent with us, added up.</summary>
     public TimeSpan TimeInTarpit { get; set; }
 
-    /// <summary>Verdicts that would have deferred or tarpitted, had we not been only observing.</summary>
-    public long Observed { get; private set; }
+    public Deliveries Deliveries => new(Sum(Fate.AtOnce), Sum(Fate.AfterWait), Sum(Fate.Observed));
+
+    public List<FirstContactCount> FirstContacts =>
+        FirstContactCount.InOrder(fates.Select(each => FirstContactCount.Of(each.Key.Rule, each.Key.Fate, each.Value)));
 
     /// <summary>For each of <see cref="WaitLimits"/>, the retries that passed within it.</summary>
     public long[] WaitsWithin { get; } = new long[WaitLimits.Count];
-
-    public long Waits { get; private set; }
 
     public TimeSpan TimeWaited { get; private set; }
 
     public void Count(Verdict verdict)
     {
+        var fate = Fates.Of(verdict);
         verdicts[(verdict.Outcome, verdict.Rule)] = verdicts.GetValueOrDefault((verdict.Outcome, verdict.Rule)) + 1;
-        if (verdict.Observed is not null)
-            Observed++;
-        if (verdict is not { Waited: { } waited, Row.PassedAt: null })
-            return;
-        (Waits, TimeWaited) = (Waits + 1, TimeWaited + waited);
-        for (var i = 0; i < WaitsWithin.Length; i++)
-            WaitsWithin[i] += waited.TotalSeconds <= WaitLimits[i] ? 1 : 0;
+        fates[(verdict.Rule, fate)] = fates.GetValueOrDefault((verdict.Rule, fate)) + 1;
+        if (fate == Fate.AfterWait && verdict.Waited is { } waited)
+        {
+            TimeWaited += waited;
+            for (var i = 0; i < WaitsWithin.Length; i++)
+                WaitsWithin[i] += waited.TotalSeconds <= WaitLimits[i] ? 1 : 0;
+        }
+        Counted?.Invoke(verdict);
     }
+
+    private long Sum(Fate fate) => fates.Where(each => each.Key.Fate == fate).Sum(each => each.Value);
 }

@@ -26,9 +26,12 @@ internal sealed class Screen(TextWriter output)
     /// <summary>A longer cell pushes its own row out, and not the whole column.</summary>
     private const int WidestColumn = 48;
 
-    private readonly bool colour = output is StreamWriter && !Console.IsOutputRedirected
+    private readonly bool colour = IsTerminal(output)
         && string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR"))
         && Environment.GetEnvironmentVariable("TERM") != "dumb";
+
+    /// <summary>Whether a person reads this, rather than a pipe, a file or a test.</summary>
+    public static bool IsTerminal(TextWriter output) => output is StreamWriter && !Console.IsOutputRedirected;
 
     public static string Time(DateTimeOffset time) =>
         time.UtcDateTime.ToString("yyyy-MM-dd HH:mm:ss 'UTC'", CultureInfo.InvariantCulture);

@@ -49,8 +49,8 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
     {
         if (config.Get(MonitorSettings.History) is not { Ticks: > 0 } kept)
             return;
-        history = new HistoryRecorder(new HistoryFile(config.HistoryPath()), kept, policy.Options, counters, loop, log);
-        policy.Greylister.Judged += history.Count;
+        history = new HistoryRecorder(new HistoryFile(config.HistoryPath()), kept, policy.Options.GreyExpiry, counters, loop, log);
+        policy.Greylister.Judged += history.CountNames;
         health.Parts.Add(("history", () => history.Fault));
         running.Add(history.RunAsync(policy.Store, policy.Entries, stop.Token));
     }

@@ -9,6 +9,8 @@ internal sealed record ReplayResult
 
     public required long Sessions { get; init; }
 
+    public Deliveries Deliveries => new(PassedAtOnce.Values.Sum(), Waited.Count, RetryUnknown.Count);
+
     /// <summary>Envelopes that would not have waited, by the rule that lets them in.</summary>
     public required IReadOnlyDictionary<string, long> PassedAtOnce { get; init; }
 

@@ -11,6 +11,7 @@ internal static class ReplayView
             screen.Line("The log has no sessions in this period.");
             return;
         }
+        result.Deliveries.Headline(supposing: true)?.Show(screen);
         screen.Line($"Replayed {Screen.Count(result.Sessions, "session")}, from {Screen.Time(from)} to {Screen.Time(to)}.");
         var waits = result.Waited.Select(envelope => envelope.WaitSeconds ?? 0).ToList();
         screen.Section("Envelopes",

@@ -15,20 +15,21 @@ internal sealed class HistoryRecorder
     private readonly TrafficCounters counters;
     private readonly EventLoop loop;
     private readonly ILogger log;
-    private readonly PolicyOptions options;
+    private readonly TimeSpan greyExpiry;
     private readonly TimeSpan kept;
     private readonly Alarm alarm;
     private readonly SemaphoreSlim saving = new(1);
     private HourlyCounts unsaved = new();
-    private (long Hour, long Relayed, long Tarpitted, TimeSpan InTarpit) sampled;
+    private (long Hour, TimeSpan InTarpit) sampled;
 
     public HistoryRecorder(
-        HistoryFile file, TimeSpan kept, PolicyOptions options, TrafficCounters counters, EventLoop loop, ILogger log)
+        HistoryFile file, TimeSpan kept, TimeSpan greyExpiry, TrafficCounters counters, EventLoop loop, ILogger log)
     {
-        (this.file, this.kept, this.options) = (file, kept, options);
+        (this.file, this.kept, this.greyExpiry) = (file, kept, greyExpiry);
         (this.counters, this.loop, this.log) = (counters, loop, log);
         alarm = new Alarm(log, "history");
         sampled.Hour = ThisHour;
+        counters.Counted += Count;
     }
 
     public string? Fault => alarm.Fault;
@@ -36,7 +37,7 @@ internal sealed class HistoryRecorder
     private long ThisHour => HourlyCounts.HourOf(loop.Time.GetUtcNow());
 
     /// <summary>Often enough that every triplet is counted in the last quarter of its life.</summary>
-    private TimeSpan CountInterval => TimeSpan.FromMinutes(Math.Max(10, options.GreyExpiry.TotalMinutes / 4));
+    private TimeSpan CountInterval => TimeSpan.FromMinutes(Math.Max(10, greyExpiry.TotalMinutes / 4));
 
     public async Task RunAsync(IStore store, EntryCache entries, CancellationToken stop)
     {
@@ -47,7 +48,7 @@ internal sealed class HistoryRecorder
             {
                 await Task.Delay(SaveInterval, loop.Time, stop).ConfigureAwait(false);
                 await SaveAsync().ConfigureAwait(false);
-                if (loop.Time.Now() >= due && !options.Observe)
+                if (loop.Time.Now() >= due)
                     due = await Task.Run(() => CountNeverRetriedIfDueAsync(store, entries, stop), stop).ConfigureAwait(false);
             }
         }
@@ -96,7 +97,7 @@ internal sealed class HistoryRecorder
         {
             if ((file.LastCounted() ?? now) is var last && last <= now && now < last + CountInterval)
                 return last + CountInterval;
-            file.Save(await NeverRetried.TakeAsync(store, entries, options.GreyExpiry, now, stop));
+            file.Save(await NeverRetried.TakeAsync(store, entries, greyExpiry, now, stop));
         }
         catch (Exception error) when (error is InputException or StoreException)
         {
@@ -105,45 +106,56 @@ internal sealed class HistoryRecorder
         return now + CountInterval;
     }
 
-    /// <summary>Call on the event loop.</summary>
-    public void Count(Attempt attempt, Verdict verdict)
+    /// <summary>Counts the traps that are hit and the domains that wait. Call on the event loop.</summary>
+    public void CountNames(Attempt attempt, Verdict verdict)
     {
-        var hour = ThisHour;
         if (verdict.IsTrap)
+            Add(Measure.Trap, Text.Escape(attempt.Recipient.Key));
+        else if (Fates.Of(verdict) == Fate.AfterWait)
+            Add(Measure.DelayedDomain, attempt.SpfDomain?.Value ?? "", verdict.Waited);
+    }
+
+    private void Count(Verdict verdict)
+    {
+        var fate = Fates.Of(verdict);
+        if (FirstContactCount.Of(verdict.Rule, fate, 1) is { } contact)
+            Add(Measure.FirstContact, $"{contact.Rule} {contact.Fate}");
+        if (verdict.IsTrap)
+            Add(Measure.TrapHits);
+        switch (fate)
         {
-            unsaved.Add(new CountKey(hour, Measure.TrapHits), new Amount(1));
-            unsaved.Add(new CountKey(hour, Measure.Trap, Text.Escape(attempt.Recipient.Key)), new Amount(1));
-        }
-        else if (verdict is { Waited: { } wait, Row.PassedAt: null } && !options.Observe)
-        {
-            var amount = new Amount(1, (long)wait.TotalMilliseconds, (long)wait.TotalMilliseconds);
-            var step = HourlyCounts.WaitSteps.LastOrDefault(minutes => minutes <= wait.TotalMinutes);
-            unsaved.Add(new CountKey(hour, Measure.Passed, $"{step}"), amount);
-            unsaved.Add(new CountKey(hour, Measure.DelayedDomain, attempt.SpfDomain?.Value ?? ""), amount);
-        }
-        else
-        {
-            var measure = verdict.Observed is not null
-                ? Measure.Observed
-                : verdict.Outcome == Outcome.Defer ? Measure.Deferred : Measure.Straight;
-            unsaved.Add(new CountKey(hour, measure), new Amount(1));
+            case Fate.AtOnce:
+                Add(Measure.Straight);
+                break;
+            case Fate.AfterWait when verdict.Waited is { } wait:
+                Add(Measure.Passed, $"{HourlyCounts.WaitSteps.LastOrDefault(minutes => minutes <= wait.TotalMinutes)}", wait);
+                break;
+            case Fate.Deferred when !verdict.IsTrap:
+                Add(Measure.Deferred);
+                break;
+            case Fate.Tarpitted:
+                Add(Measure.Tarpit);
+                break;
+            case Fate.Observed:
+                Add(Measure.Observed);
+                break;
         }
     }
 
-    /// <summary>What the counters have gained goes to the hour of the last sample, which is at most a minute old.</summary>
+    private void Add(Measure measure, string name = "", TimeSpan? wait = null)
+    {
+        var milliseconds = (long)(wait?.TotalMilliseconds ?? 0);
+        unsaved.Add(new CountKey(ThisHour, measure, name), new Amount(1, milliseconds, milliseconds));
+    }
+
+    /// <summary>Time in the tarpit goes to the hour of the last sample, which is at most a minute old.</summary>
     private HourlyCounts Take()
     {
         var (before, taken) = (sampled, unsaved);
-        (sampled, unsaved) =
-            ((ThisHour, Connections(Outcome.Relay), Connections(Outcome.Tarpit), counters.TimeInTarpit), new HourlyCounts());
-        taken.Add(new CountKey(before.Hour, Measure.Straight), new Amount(sampled.Relayed - before.Relayed));
+        (sampled, unsaved) = ((ThisHour, counters.TimeInTarpit), new HourlyCounts());
         taken.Add(
-            new CountKey(before.Hour, Measure.Tarpit),
-            new Amount(sampled.Tarpitted - before.Tarpitted, (long)(sampled.InTarpit - before.InTarpit).TotalMilliseconds));
+            new CountKey(before.Hour, Measure.Tarpit), new Amount(0, (long)(sampled.InTarpit - before.InTarpit).TotalMilliseconds));
         return taken;
-
-        long Connections(Outcome outcome) =>
-            counters.Verdicts.Where(each => each.Key.Outcome == outcome).Sum(each => each.Value);
     }
 
     private void Restore(HourlyCounts counts)

@@ -17,7 +17,7 @@ internal enum Measure
     /// <summary>Connections that were relayed, and recipients that were admitted, without a wait.</summary>
     Straight = 4,
 
-    /// <summary>Deferrals that observing held back.</summary>
+    /// <summary>Deferrals and tarpittings that observing held back.</summary>
     Observed = 5,
 
     TrapHits = 6,
@@ -30,6 +30,9 @@ internal enum Measure
 
     /// <summary>As <see cref="TrapHits"/>, by recipient. Only the top of each hour is kept.</summary>
     Trap = 9,
+
+    /// <summary>Named by the rule and the fate of a <see cref="FirstContactCount"/>, with a space between them.</summary>
+    FirstContact = 10,
 }
 
 /// <param name="Hour">Hours since 1970.</param>

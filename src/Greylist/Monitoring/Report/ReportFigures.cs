@@ -20,6 +20,11 @@ internal sealed record ReportFigures
 
     public required int StepHours { get; init; }
 
+    /// <summary>Null where a firewall routes all delivered mail past the daemon.</summary>
+    public required Deliveries? Deliveries { get; init; }
+
+    public required IReadOnlyList<FirstContactCount> FirstContacts { get; init; }
+
     public required PeriodCounts Total { get; init; }
 
     public required IReadOnlyList<PeriodCounts> Periods { get; init; }
@@ -47,13 +52,17 @@ internal sealed record ReportFigures
         var waits = ByName(rows, Measure.Passed)
             .Select(each => (Minutes: Text.TryParseDecimal(each.Key, int.MaxValue, out var at) ? at : 0, Amount: each.Value))
             .OrderBy(each => each.Minutes).ToList();
+        var total = PeriodCounts.Of(HourlyCounts.StartOf(first), rows);
         return new ReportFigures
         {
             From = HourlyCounts.StartOf(first),
             To = to,
             AwaitedSince = awaitedSince,
             StepHours = step,
-            Total = PeriodCounts.Of(HourlyCounts.StartOf(first), rows),
+            Deliveries = new Deliveries(total.Straight, total.Passed, total.Observed),
+            FirstContacts = FirstContactCount.InOrder(ByName(rows, Measure.FirstContact).Select(
+                each => each.Key.Split(' ') is [var rule, var fate] ? new FirstContactCount(rule, fate, each.Value.Count) : null)),
+            Total = total,
             Periods = [.. Enumerable.Range((int)(first / step), (int)((last / step) - (first / step) + 1))
                 .Select(index => PeriodCounts.Of(HourlyCounts.StartOf((long)index * step), byStep[index]))],
             MedianDelaySeconds = Percentile(waits.ConvertAll(each => each.Amount), 0.5),
@@ -71,7 +80,7 @@ internal sealed record ReportFigures
         };
     }
 
-    /// <summary>The store also holds triplets that this daemon never deferred: observed, imported, or another host's.</summary>
+    /// <summary>The store also holds triplets that this daemon never deferred: imported ones, or another host's.</summary>
     private static Row Capped(Row row, IReadOnlyDictionary<CountKey, Amount> counts)
     {
         var deferred = counts.GetValueOrDefault(new CountKey(row.Key.Hour, Measure.Deferred));

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Greylist.Runtime;
 
 namespace Greylist.Monitoring.Report;
 
@@ -40,6 +41,7 @@ internal sealed class ReportPage(ReportFigures figures, string hostname)
         <main>
         <p class="lead">{Lead()}</p>
         {Tiles()}
+        {FirstContacts()}
         {Attempts()}
         <div class="pair">{Delays()}{Domains()}</div>
         <div class="pair">{Traps()}{Tarpit()}</div>
@@ -52,18 +54,9 @@ internal sealed class ReportPage(ReportFigures figures, string hostname)
 
         """);
 
-    /// <summary>Such as <c>6m 13s</c>. From ten minutes on, seconds are noise.</summary>
-    private static string Time(double? seconds)
-    {
-        var rounded = seconds is >= 600 ? Math.Round(seconds.Value / 60) * 60 : Math.Round(seconds ?? 0);
-        var text = Duration.Format(TimeSpan.FromSeconds(rounded));
-        return string.Concat(text.Select(each => char.IsLetter(each) ? $"{each} " : $"{each}")).TrimEnd();
-    }
+    private static string Time(double? seconds) => ReportSummary.Time(seconds);
 
     private static string Number(double value) => value.ToString(value < 10 ? "0.#" : "N0", CultureInfo.InvariantCulture);
-
-    private static string Count(long count, string one, string? many = null) =>
-        $"{Number(count)} {(count == 1 ? one : many ?? one + "s")}";
 
     private static Html Tile(string style, string label, string value, string note) =>
         Html.Of($"""<div class="tile"><dt class="key {style}">{label}</dt><dd>{value}</dd><dd class="note">{note}</dd></div>""");
@@ -89,32 +82,33 @@ internal sealed class ReportPage(ReportFigures figures, string hostname)
         _ => $"{Time(band.FromSeconds)} – {Time(band.ToSeconds)}",
     };
 
-    private Html Lead()
-    {
-        if (Total == new PeriodCounts(Total.Start, 0, 0, 0, 0, 0, 0, 0, 0))
-            return Html.Of($"Nothing was recorded in this period. The page fills as soon as the daemon has seen mail.");
-        var observed = Total.Observed == 0
-            ? Html.None
-            : Html.Of($"While only observing, greylisting would have deferred <b>{Count(Total.Observed, "attempt")}</b>. ");
-        var stopped = Total.Deferred == 0
-            ? Html.None
-            : Html.Of($"Greylisting stopped <b>{Count(Total.NeverRetried, "attempt")}</b> whose sender has not come back. ");
-        var waited = Total.Passed == 0
-            ? Html.Of($"No mail has got in after a wait.")
-            : Html.Of($"Mail that had to wait typically got in after <b>{Time(figures.MedianDelaySeconds)}</b>.");
-        return Html.Of($"{observed}{stopped}{waited}");
-    }
+    private Html Lead() => Html.Join(ReportSummary.Headlines(figures).Select(each => each.Figure.Length == 0
+        ? Html.Of($"<span>{each.Before}</span>")
+        : Html.Of($"<span>{each.Before}<b>{each.Figure}</b>{each.After}</span>")));
 
     private Html Tiles() => Html.Of($"""
         <dl class="tiles">
+        {Tile("straight", "Straight through", Number(Total.Straight), "let in without a wait")}
+        {Tile("passed", "Passed", Number(Total.Passed), "on a retry, after a wait")}
         {Tile("deferred", "Deferred", Number(Total.Deferred), "told to try again")}
         {Tile("never", "Never retried", Number(Total.NeverRetried), $"{NeverRetriedPercent}% of those deferred")}
-        {Tile("passed", "Passed", Number(Total.Passed), "on a retry, after a wait")}
-        {Tile("straight", "Straight through", Number(Total.Straight), "known or exempt")}
         {Tile("trap", "Trap hits", Number(Total.TrapHits), "attempts on a trap")}
-        {Tile("tarpit", "Tarpit hours", Number(Total.TarpitSeconds / 3600d), Count(Total.Tarpitted, "connection") + " held")}
+        {Tile("tarpit", "Tarpit hours", Number(Total.TarpitSeconds / 3600d), Screen.Count(Total.Tarpitted, "connection"))}
         </dl>
         """);
+
+    private Html FirstContacts()
+    {
+        var contacts = figures.FirstContacts;
+        var (all, highest) = (contacts.Sum(each => each.Count), contacts.Max(each => (long?)each.Count) ?? 0);
+        var rows = contacts.Select(each => Html.Of($"""
+            <tr><th>{each.Rule}</th><th><span class="key {each.Fate}">{each.FateInWords.Text}</span></th>
+            <td>{Meter(each.Fate, each.Count, highest)}</td><td>{each.Count:N0}</td><td>{each.Count * 100d / all:0}%</td></tr>
+            """));
+        return Card("First contacts", "Attempts by unknown clients, without their retries, by the rule that decided.", all == 0
+            ? Empty("No first contact was recorded.")
+            : Table("rules", ["Rule", "Result", "", "Attempts", "Share"], rows));
+    }
 
     private Html Attempts()
     {

@@ -11,7 +11,7 @@ internal static class DaemonClient
     /// <summary>Null if no daemon listens there. Any other failure is an <see cref="InputException"/>.</summary>
     public static async Task<DaemonResponse?> AskAsync(string path, DaemonRequest request, TimeSpan patience)
     {
-        if (!Path.Exists(path))
+        if (!Permission.Exists(path))
             return null;
         using var deadline = new CancellationTokenSource(patience);
         try
@@ -40,7 +40,7 @@ internal static class DaemonClient
             throw new InputException($"{path}: " + error switch
             {
                 SocketException { SocketErrorCode: SocketError.AccessDenied } =>
-                    "permission denied; only the daemon's user and group may ask it",
+                    "permission denied, since only the daemon's user and group may ask it",
                 OperationCanceledException => $"the daemon did not answer within {Duration.Format(patience)}",
                 JsonException => "the answer is not one that this version of greylist can read",
                 _ => error.Message,

@@ -35,6 +35,11 @@ internal sealed record DaemonStatus
 
     public required IReadOnlyList<VerdictCount> Verdicts { get; init; }
 
+    /// <summary>Null where a firewall routes all delivered mail past the daemon. A 0.1.0 daemon sends neither of these two.</summary>
+    public Deliveries? Deliveries { get; init; }
+
+    public IReadOnlyList<FirstContactCount>? FirstContacts { get; init; }
+
     public required DelayHistogram Delays { get; init; }
 
     public required IReadOnlyList<Counter> Counters { get; init; }

@@ -35,6 +35,15 @@ internal sealed class Prometheus
             status.Lists.Select(list => (Labels(list), (double)list.AgeSeconds)));
         page.Family("verdicts_total", "counter", "Decisions about connections and recipients.", status.Verdicts
             .Select(each => (Labels(("outcome", each.Outcome), ("rule", each.Rule)), (double)each.Count)));
+        if (status.Deliveries is { } mail)
+        {
+            page.Family("deliveries_total", "counter", "Mail that was let through, by whether it waited.",
+            [
+                (Labels(("waited", "no")), mail.AtOnce),
+                (Labels(("waited", "yes")), mail.AfterWait),
+                (Labels(("waited", "would")), mail.WouldWait),
+            ]);
+        }
         page.Family("delay_seconds", "histogram", "Time from a first attempt to the retry that passed.",
         [
             .. status.Delays.Within.Select(each => ("_bucket" + Labels(("le", $"{each.Key}")), (double)each.Value)),

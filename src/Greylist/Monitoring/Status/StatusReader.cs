@@ -76,8 +76,10 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             Pauses = Entries.Count(EntryKind.Pause) == 0 ? [] : [.. Entries.All(EntryKind.Pause).Select(Pause.Of)],
             Verdicts = [.. counters.Verdicts.OrderBy(pair => pair.Key)
                 .Select(pair => new VerdictCount(Verdict.NameOf(pair.Key.Outcome), Verdict.NameOf(pair.Key.Rule), pair.Value))],
+            Deliveries = Options.HasBackend ? counters.Deliveries : null,
+            FirstContacts = counters.FirstContacts,
             Delays = new DelayHistogram(
-                counters.Waits, counters.TimeWaited.TotalSeconds,
+                counters.Deliveries.AfterWait, counters.TimeWaited.TotalSeconds,
                 TrafficCounters.WaitLimits.Zip(counters.WaitsWithin).ToDictionary()),
             Counters = [.. Counters()],
         };
@@ -97,7 +99,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
         new("early_talkers", "Clients that spoke before the greeting had ended.", counters.EarlyTalkers),
         new("connections_turned_away", "Connections that got a 421 for want of room.", counters.TurnedAway),
         new("connections_evicted", "Connections that were closed to make room for better ones.", counters.Evicted),
-        new("observed_refusals", "Deferrals and tarpittings that --observe held back.", counters.Observed),
+        new("observed_refusals", "Deferrals and tarpittings that --observe held back.", counters.Deliveries.WouldWait),
         new("dns_queries", "Questions put to the resolver.", Dns.Status.Queries),
         new("dns_failures", "Questions that got no usable answer.", Dns.Status.Failures),
         new("log_lines_dropped", "Log lines that the log's reader could not take.", (log as DaemonLogger)?.Dropped ?? 0),

@@ -6,6 +6,7 @@ internal static class StatusView
 {
     public static void Show(this Screen screen, DaemonStatus status)
     {
+        status.Deliveries?.Headline(supposing: status.Observing)?.Show(screen);
         var faults = status.Parts.Count(part => part.Fault is not null);
         screen.Line(
             $"greylist {status.Version}, process {status.ProcessId}, up {Screen.Seconds(status.UptimeSeconds)}, ",
@@ -16,6 +17,7 @@ internal static class StatusView
         if (!status.HasBackend)
             screen.Line("No backend is set: clients that pass are left for the firewall to route.");
 
+        screen.Section("First contacts since the start", FirstContactCount.Rows(status.FirstContacts ?? []));
         screen.Section("Parts", status.Parts.Select(Row));
         screen.Section(
             $"Connections: {Cell.Number(status.Connections.Values.Sum()).Text} of {Cell.Number(status.MaxConnections).Text}",

@@ -51,7 +51,8 @@ public sealed class ReplayTests : IDisposable
         var outcome = await Asking.Run("replay", scratch.Write("log", $"{log}"), "--no-dns", "--db", scratch["live.db"]);
         Assert.Matches(
             """
-            (?s)^Replayed 5 sessions, from 2026-03-01 12:00:00 UTC to 2026-03-01 22:00:00 UTC.
+            (?s)^66% of delivered mail would not have waited \(2 of 3\).
+            Replayed 5 sessions, from 2026-03-01 12:00:00 UTC to 2026-03-01 22:00:00 UTC.
             .*2  would have passed at once +1 exempt-recipient, 1 ripe
               0  would have waited
               1  would have been deferred, retry unknown

@@ -65,7 +65,8 @@ public sealed class ReportTests : IDisposable
             await first.Attempt("127.0.3.1");
         await using var second = await new TestDaemon { Database = scratch["db"] }.Run();
         second.Time.Advance(TimeSpan.FromHours(12));
-        await second.AdvanceUntil(Wait.Until(() => History.Read(Noon, Noon).Count == 2), TimeSpan.FromMinutes(1));
+        await second.AdvanceUntil(
+            Wait.Until(() => History.Read(Noon, Noon).ContainsKey(new CountKey(Noon, Measure.NeverRetried))), TimeSpan.FromMinutes(1));
         second.Time.Advance(TimeSpan.FromDays(5));
         await second.Attempt("127.0.4.1");
 

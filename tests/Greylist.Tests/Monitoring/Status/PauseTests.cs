@@ -110,6 +110,7 @@ public sealed class PauseTests : IDisposable
         Assert.Matches("(?s)Only observing.*observed refusals +2\n", await daemon.Text("status"));
         Assert.Contains("only observing, so it is let in", await daemon.Text("explain", "127.0.3.1"));
         var total = (await daemon.Json("report"))["total"];
-        Assert.Equal((1, 0, 0), ((int)total["observed"], (int)total["deferred"], (int)total["never_retried"]));
+        Assert.Equal(
+            (2, 0, 0, 0), ((int)total["observed"], (int)total["straight"], (int)total["deferred"], (int)total["never_retried"]));
     }
 }
