@@ -1,194 +1,120 @@
+using System.Runtime.InteropServices;
+
 namespace Greylist.Net;
 
-/// <summary>How much of an address table may be other text.</summary>
-public enum TableSyntax
-{
-    /// <summary>pf's table files: every word is an entry.</summary>
-    Pf,
-
-    /// <summary>Published blocklists: a remark may follow the addresses on a line.</summary>
-    Blocklist,
-
-    /// <summary>What spamd-setup takes: as <see cref="Blocklist"/>, and a bad line is only a warning.</summary>
-    SpamdSetup,
-}
-
-/// <summary>One network of a table. An excluded one was written with <c>!</c>.</summary>
+/// <summary>One network of a table. An excluded one was written with <c>!</c>, or with the opposite action.</summary>
 public readonly record struct TableEntry(Network Network, bool Excluded, SourceLine Line);
 
-/// <summary>Reads address tables in pf's syntax, with spamd-setup's <c>a - b</c> ranges.</summary>
+/// <summary>
+/// Reads address tables: pf's, with spamd-setup's <c>a - b</c> ranges, Postfix's cidr tables and mynetworks, and DROP's JSON.
+/// The lines are enumerated again if any entry takes addresses out.
+/// </summary>
 public static class AddressTable
 {
     public const int MostEntries = 10_000_000;
 
-    /// <summary>The addresses in the table. <paramref name="lines"/> is enumerated twice if any entry is excluded.</summary>
+    /// <summary>The listed addresses: of a Postfix table, those that it permits, or for a blocklist rejects.</summary>
     public static AddressSet Read(IEnumerable<SourceLine> lines, TableSyntax syntax, Action<string> warn)
+    {
+        var hasOthers = false;
+        var again = Quietly(lines, syntax);
+        var listed = ByLongestPrefix(new TableReader(syntax, warn).Read(lines).Select(Noted), again);
+        return hasOthers ? listed.Except(ByFirstMatch(again, IsOther)) : listed;
+
+        TableRule Noted(TableRule rule)
+        {
+            hasOthers |= IsOther(rule.Effect);
+            return rule;
+        }
+    }
+
+    /// <summary>The addresses that an allow table keeps out by <c>!</c> or <c>reject</c>, rather than just leave out.</summary>
+    public static AddressSet ReadExcluded(IEnumerable<SourceLine> lines)
+    {
+        var rules = Quietly(lines, TableSyntax.Pf);
+        // Under an entry for everything, the only addresses left out are those that a ! decides.
+        var underAll = AddressSet.All.Networks.Select(all => new TableRule(all, Effect.Listed, new SourceLine("--local", 0, "")))
+            .Concat(rules);
+        return AddressSet.All.Except(ByLongestPrefix(underAll, underAll))
+            .Union(ByFirstMatch(rules, effect => effect == Effect.Barred));
+    }
+
+    /// <summary>The entry that decides for an address: the longest prefix, or in a Postfix table the first match.</summary>
+    public static TableEntry? Find(IEnumerable<SourceLine> lines, TableSyntax syntax, Address address)
+    {
+        var reader = new TableReader(syntax, warn: _ => { });
+        var matches = reader.Read(lines).Where(rule => rule.Network.Contains(address)).ToList();
+        if (matches.Count == 0)
+            return null;
+        var deciding = matches.Find(rule => rule.Effect != Effect.Excluded);
+        if (!IsOther(deciding.Effect))
+        {
+            var longest = matches.Where(rule => !IsOther(rule.Effect)).MaxBy(rule => rule.Network.PrefixLength);
+            deciding = reader.IsOrdered && longest.Effect == Effect.Listed ? deciding : longest;
+        }
+        return deciding.Effect == Effect.Undecided
+            ? null
+            : new TableEntry(deciding.Network, deciding.Effect != Effect.Listed, deciding.Line);
+    }
+
+    private static bool IsOther(Effect effect) => effect is Effect.Barred or Effect.Undecided;
+
+    private static IEnumerable<TableRule> Quietly(IEnumerable<SourceLine> lines, TableSyntax syntax)
+    {
+        foreach (var rule in new TableReader(syntax, warn: _ => { }).Read(lines))
+            yield return rule;
+    }
+
+    /// <summary>As in pf: an entry inside a hole fills that part of it again.</summary>
+    private static AddressSet ByLongestPrefix(IEnumerable<TableRule> rules, IEnumerable<TableRule> again)
     {
         Dictionary<Network, SourceLine> holes = [];
         var listed = AddressSet.Of(Included());
         if (holes.Count == 0)
             return listed;
 
-        // As in pf, the longest prefix decides: an entry inside a hole fills that part of it again.
         var holeArea = AddressSet.Of(holes.Keys);
-        var layers = Entries(lines, syntax, warn: _ => { })
-            .Where(entry => holeArea.Contains(entry.Network.First))
-            .GroupBy(entry => (entry.Network.PrefixLength, entry.Excluded))
+        var layers = again
+            .Where(rule => !IsOther(rule.Effect) && holeArea.Contains(rule.Network.First))
+            .GroupBy(rule => (rule.Network.PrefixLength, Excluded: rule.Effect == Effect.Excluded))
             .OrderBy(layer => layer.Key);
         foreach (var layer in layers)
         {
-            foreach (var entry in layer.Where(entry => !entry.Excluded && holes.ContainsKey(entry.Network)))
-                throw entry.Line.Error($"{entry.Network} is listed here and excluded on line {holes[entry.Network].Number}");
-            var networks = AddressSet.Of(layer.Select(entry => entry.Network));
+            foreach (var rule in layer.Where(rule => !layer.Key.Excluded && holes.ContainsKey(rule.Network)))
+                throw rule.Line.Error($"{rule.Network} is listed here and excluded on line {holes[rule.Network].Number}");
+            var networks = AddressSet.Of(layer.Select(rule => rule.Network));
             listed = layer.Key.Excluded ? listed.Except(networks) : listed.Union(networks);
         }
         return listed;
 
         IEnumerable<Network> Included()
         {
-            foreach (var entry in Entries(lines, syntax, warn))
+            foreach (var rule in rules)
             {
-                if (entry.Excluded)
-                    holes.TryAdd(entry.Network, entry.Line);
-                else
-                    yield return entry.Network;
+                if (rule.Effect == Effect.Excluded)
+                    holes.TryAdd(rule.Network, rule.Line);
+                else if (rule.Effect == Effect.Listed)
+                    yield return rule.Network;
             }
         }
     }
 
-    /// <summary>The entry that decides for an address, which is the one with the longest prefix.</summary>
-    public static TableEntry? Find(IEnumerable<SourceLine> lines, TableSyntax syntax, Address address) =>
-        Entries(lines, syntax, warn: _ => { })
-            .Where(entry => entry.Network.Contains(address))
-            .Select(entry => (TableEntry?)entry)
-            .MaxBy(entry => entry?.Network.PrefixLength);
-
-    private static IEnumerable<TableEntry> Entries(IEnumerable<SourceLine> lines, TableSyntax syntax, Action<string> warn)
+    /// <summary>As in Postfix: the addresses whose first match has a wanted effect.</summary>
+    private static AddressSet ByFirstMatch(IEnumerable<TableRule> rules, Func<Effect, bool> isWanted)
     {
-        List<TableEntry> entries = [];
-        var total = 0;
-        foreach (var line in lines.WithoutComments())
+        var ordered = rules.Where(rule => rule.Effect != Effect.Excluded)
+            .Select(rule => (rule.Network, IsWanted: isWanted(rule.Effect))).ToList();
+        return Halve(CollectionsMarshal.AsSpan(ordered)).Wanted;
+
+        // One rule at a time would take quadratic time.
+        static (AddressSet Matched, AddressSet Wanted) Halve(ReadOnlySpan<(Network Network, bool IsWanted)> part)
         {
-            entries.Clear();
-            if (ParseLine(line, syntax, entries, warn) is { } fault)
-            {
-                if (syntax != TableSyntax.SpamdSetup)
-                    throw line.Error(fault);
-                warn($"{line.Place}: {fault}");
-            }
-            if ((total += entries.Count) > MostEntries)
-                throw line.Error($"the table has more than the limit of {MostEntries} entries");
-            foreach (var entry in entries)
-                yield return entry;
+            if (part.IsEmpty)
+                return (AddressSet.Empty, AddressSet.Empty);
+            if (part is [var only])
+                return (AddressSet.Of(only.Network), only.IsWanted ? AddressSet.Of(only.Network) : AddressSet.Empty);
+            var (early, late) = (Halve(part[..(part.Length / 2)]), Halve(part[(part.Length / 2)..]));
+            return (early.Matched.Union(late.Matched), early.Wanted.Union(late.Wanted.Except(early.Matched)));
         }
     }
-
-    /// <summary>Adds the line's entries, and returns what is wrong with it, if anything.</summary>
-    private static string? ParseLine(SourceLine line, TableSyntax syntax, List<TableEntry> entries, Action<string> warn)
-    {
-        var text = line.Text.AsSpan();
-        if (syntax != TableSyntax.Pf && text.IndexOf(';') is >= 0 and var remark)
-            text = text[..remark];
-
-        // In a remark, a date or a score such as 12/3 would read as a shortened network.
-        var takesShortForm = true;
-        while (!(text = text.TrimStart()).IsEmpty)
-        {
-            var word = text[..WordLength(text)];
-            var bare = word.TrimStart('!');
-            var excluded = (word.Length - bare.Length) % 2 == 1;
-            if (TryTakeRange(ref text, syntax, out var first, out var end))
-            {
-                takesShortForm = syntax == TableSyntax.Pf;
-                if (bare.Length < word.Length)
-                    return "a range cannot be excluded; write it as networks";
-                if (!Address.TryParse(end, out var last))
-                    return $"the range ends in {Text.Quote(end)}, which is not an address";
-                (first, last) = (first.Unmapped, last.Unmapped);
-                if (first.IsV6 != last.IsV6 || first > last)
-                    return $"the range {first} - {last} does not run upwards in one address family";
-                entries.AddRange(Network.Covering(first, last).Select(network => new TableEntry(network, false, line)));
-                continue;
-            }
-
-            text = text[word.Length..].TrimStart();
-            if (TryParseNetwork(bare, out var network))
-            {
-                takesShortForm = syntax == TableSyntax.Pf;
-                entries.Add(new TableEntry(network, excluded, line));
-            }
-            else if (takesShortForm && TryParseShortForm(bare, out network))
-                entries.Add(new TableEntry(network, excluded, line));
-            else if (word is "weight" && entries.Count > 0 && Text.TryParseDecimal(text[..WordLength(text)], 65535, out _))
-                text = text[WordLength(text)..];
-            else if (syntax != TableSyntax.Pf && entries.Count > 0)
-                break;
-            else if (!IsHostOrInterface(bare))
-                return Fault(word.ToString());
-            else
-            {
-                warn($"{line.Place}: {Text.Quote(word.ToString())} is skipped: host and interface names are not resolved");
-                if (syntax != TableSyntax.Pf)
-                    break;
-            }
-        }
-        return null;
-    }
-
-    /// <summary>An end that is only nearly an address still makes a range, or it would pass for a remark.</summary>
-    private static bool TryTakeRange(ref ReadOnlySpan<char> text, TableSyntax syntax, out Address first, out string end)
-    {
-        (first, end) = (default, "");
-        // For spamd-setup, spaces alone separate the ends too.
-        var gap = syntax == TableSyntax.SpamdSetup ? text.IndexOfAny("-\u2013 \t") : text.IndexOfAny('-', '\u2013');
-        if (gap < 0 || !Address.TryParse(text[..gap].TrimStart('!').TrimEnd(), out first))
-            return false;
-        var rest = text[gap..].TrimStart("-\u2013 \t");
-        end = rest[..WordLength(rest)].ToString();
-        var isRange = text[..^rest.Length].ContainsAny('-', '\u2013')
-            ? Address.TryParse(end, out _) || end.Split('.') is [_, _, _, [>= '0' and <= '9', ..]]
-            : text[0] != '!' && Address.TryParse(end, out var last) && !first.IsV6 && !last.IsV6 && first < last;
-        if (isRange)
-            text = rest[end.Length..];
-        return isRange;
-    }
-
-    private static bool TryParseNetwork(ReadOnlySpan<char> word, out Network network)
-    {
-        if (!Network.TryParse(word, out network))
-            return false;
-        // Clients are unmapped when they connect, so a mapped entry would never match.
-        if (network.First.Unmapped is { IsV6: false } unmapped && network.IsV6)
-            network = new Network(unmapped, network.PrefixLength - 96);
-        return true;
-    }
-
-    /// <summary>pf also takes a shortened IPv4 network, such as <c>10/8</c>.</summary>
-    private static bool TryParseShortForm(ReadOnlySpan<char> word, out Network network)
-    {
-        network = default;
-        var slash = word.IndexOf('/');
-        return slash > 0 && word.Count('.') is < 3 and var dots
-            && Network.TryParse(string.Concat(word[..slash], ".0.0.0".AsSpan(2 * dots), word[slash..]), out network);
-    }
-
-    private static bool IsHostOrInterface(ReadOnlySpan<char> word)
-    {
-        var name = word.ToString().Split('/')[0].Split(':');
-        return DomainName.TryParse(name[0], out _)
-            && name[0].Split('.').Last(label => label.Length > 0) is [var initial, ..] && char.IsLetter(initial)
-            && name.Skip(1).All(modifier => modifier is "network" or "broadcast" or "peer" or "0");
-    }
-
-    private static string Fault(string word) => Text.Quote(word) + word switch
-    {
-        _ when word.Contains('@') =>
-            " is a mail address, but this file lists client addresses; sender domains go in the domain list",
-        _ when word.Contains(',') => " is not an address or network; separate entries with spaces or new lines, not commas",
-        "!" => " must touch the address that it excludes",
-        _ => " is not an address or network",
-    };
-
-    private static int WordLength(ReadOnlySpan<char> text) =>
-        text.IndexOfAny(' ', '\t', '\u00a0') is >= 0 and var end ? end : text.Length;
 }

@@ -11,7 +11,7 @@ public static class DomainList
     public static IReadOnlyDictionary<DomainName, SourceLine> Read(IEnumerable<SourceLine> lines)
     {
         Dictionary<DomainName, SourceLine> domains = [];
-        foreach (var line in lines.WithoutComments())
+        foreach (var line in BlockComments.Without(lines).WithoutComments())
         {
             foreach (var field in line.Text.Split(Separators))
             {
@@ -33,8 +33,12 @@ public static class DomainList
         _ when Network.TryParse(word, out _) => " is an address, but this lists sender domains; addresses go in an address table",
         _ when word.Contains("://", StringComparison.Ordinal) => " is a URL; write only the domain, such as example.com",
         _ when word.Contains('@') => " is a mail address; write only the domain, which follows the @",
-        ['*' or '.', ..] => " is a pattern, but each subdomain has an SPF record of its own; list the ones that send mail",
+        ['*' or '.', ..] => " is a pattern, but each subdomain has an SPF record of its own; " + InPlaceOf(word),
         _ when !word.All(char.IsAscii) => " is not a domain name; retype it, or write an international name in its xn-- form",
         _ => " is not a domain name such as example.com",
     };
+
+    private static string InPlaceOf(string pattern) => DomainName.TryParse(pattern.TrimStart('*', '.'), out var parent)
+        ? $"write {parent}, and each subdomain that sends mail, such as mail.{parent}"
+        : "write each domain that sends mail, such as example.com";
 }

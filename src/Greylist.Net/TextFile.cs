@@ -10,14 +10,17 @@ namespace Greylist.Net;
 public static class TextFile
 {
     public const int LongestLine = 65_536;
+    public const int MostUnpackedMegabytes = 256;
 
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
 
-    /// <summary>The file's lines, read anew each time that they are enumerated.</summary>
+    /// <summary>The file's lines, read anew each time that they are enumerated. The file may be gzipped.</summary>
     public static IEnumerable<SourceLine> Lines(string path)
     {
         using var stream = Open(path);
-        foreach (var line in Lines(stream, path))
+        var tooLarge = $"the file is larger than the limit of {MostUnpackedMegabytes} MB";
+        var lines = Gzip.IsPacked(stream) ? Gzip.Lines(stream, path, MostUnpackedMegabytes, tooLarge) : Lines(stream, path);
+        foreach (var line in lines)
             yield return line;
     }
 
@@ -33,6 +36,7 @@ public static class TextFile
     /// <summary>Why a line cannot be used; null if it can.</summary>
     public static string? Damage(SourceLine line) =>
         line.Text.Length > LongestLine ? $"the line is longer than the limit of {LongestLine} characters"
+        : line is { Number: 1, Text: ['\x1f', '\u2039', ..] } ? "this is gzip data, which is read only from a file; use zcat"
         : line.Text.Contains('\0') ? "this is not text: it holds a NUL byte"
         : null;
 

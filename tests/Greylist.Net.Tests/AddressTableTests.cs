@@ -17,6 +17,7 @@ public class AddressTableTests
     [InlineData("!192.0.2.1\n!!192.0.2.3", "192.0.2.3")]
     [InlineData("192.0.2.0 - 192.0.2.4\n192.0.2.8\u2013192.0.2.9", "192.0.2.0/30 192.0.2.4 192.0.2.8/31")]
     [InlineData("::ffff:192.0.2.0/120", "192.0.2.0/24")]
+    [InlineData("192.0.2.1,192.0.2.3, 192.0.2.5,", "192.0.2.1 192.0.2.3 192.0.2.5")]
     [InlineData("::ffff:192.0.2.0 - ::ffff:192.0.2.3", "192.0.2.0/30")]
     public void Reads_pf_syntax(string text, string expected)
     {
@@ -28,7 +29,6 @@ public class AddressTableTests
     [InlineData("192.0.2.256", "is not an address or network")]
     [InlineData("192.0.2.9-all", "is not an address or network")]
     [InlineData("ann@example.com", "sender domains go in the domain list")]
-    [InlineData("192.0.2.1,192.0.2.2", "not commas")]
     [InlineData("! 192.0.2.1", "must touch")]
     [InlineData("192.0.2.9 - 192.0.2.1", "does not run upwards")]
     [InlineData("192.0.2.9 - ::1", "one address family")]

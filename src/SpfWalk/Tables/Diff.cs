@@ -17,7 +17,7 @@ internal static class Diff
     /// <summary>For a table that another program wrote, whose addresses belong to no known domain.</summary>
     public static void WriteLosses(TextWriter output, string path, Table after)
     {
-        var old = AddressTable.Read(TextFile.Lines(path), TableSyntax.SpamdSetup, warn: _ => { });
+        var old = AddressTable.Read(TextFile.Lines(path), TableSyntax.SpamdSetupWhite, warn: _ => { });
         Write(output, $"only in {path}", old, old.Intersect(after.Merged));
     }
 

@@ -1,6 +1,6 @@
 namespace SpfWalk.Tables;
 
-/// <summary>The <c>--local</c> files, in pf's syntax. What they exclude with <c>!</c> is kept out of every domain too.</summary>
+/// <summary>The <c>--local</c> files. What they exclude, by <c>!</c> or <c>reject</c>, is kept out of every domain too.</summary>
 internal sealed class LocalAddresses
 {
     private readonly List<SourceLine> lines;
@@ -9,9 +9,7 @@ internal sealed class LocalAddresses
     {
         lines = [.. paths.SelectMany(path => TextFile.Lines(path))];
         Added = AddressTable.Read(lines, TableSyntax.Pf, warn);
-        // Under an entry for everything, the only addresses left out are those that a ! decides.
-        var everything = new SourceLine("--local", 0, AddressSet.All.ToString());
-        Excluded = AddressSet.All.Except(AddressTable.Read([everything, .. lines], TableSyntax.Pf, warn: _ => { }));
+        Excluded = AddressTable.ReadExcluded(lines);
     }
 
     public AddressSet Added { get; }
