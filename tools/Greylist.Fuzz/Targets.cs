@@ -142,7 +142,7 @@ internal static class Targets
             TrapExpiry = day,
             PrefixV4 = 24,
             PrefixV6 = 64,
-            HasBackend = true,
+            CanAdmit = true,
             AdmitWhenStoreFails = true,
             Observe = false,
             BlocklistOnly = false,

@@ -13,33 +13,46 @@ public sealed class SenderCheck(DnsResolver dns, WidthGuard guard)
     /// Whether the sender's domain vouches for the client. The HELO name stands in for an empty sender. Bad input gives false.
     /// Null means that DNS failed, or that the check was cancelled.
     /// </summary>
-    public async Task<bool?> PassesAsync(Address client, string sender, string helo, CancellationToken cancellation)
+    public async Task<bool?> PassesAsync(Address client, string sender, string helo, CancellationToken cancellation) =>
+        await StandingAsync(client, sender, helo, cancellation) is not SenderStanding.Unknown and var standing
+            ? standing == SenderStanding.Passes
+            : null;
+
+    /// <summary>As <see cref="PassesAsync"/>, but it also tells a client that the domain disowns from one that it ignores.</summary>
+    public async Task<SenderStanding> StandingAsync(Address client, string sender, string helo, CancellationToken cancellation)
     {
         if (Sender.From(sender, helo) is not { } identity)
-            return false;
+            return SenderStanding.Neutral;
         // A stranger's record can take a while to work through, and the caller may be an event loop.
         await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         using var ended = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        var passes = await PassesAsync(new Lookups(dns, SpfRules.Live, ended.Token), client, identity);
+        var standing = await StandingAsync(new Lookups(dns, SpfRules.Live, ended.Token), client, identity);
         // Branches that were asked for ahead of need may still be waiting their turn.
         await ended.CancelAsync();
-        return passes == false && cancellation.IsCancellationRequested ? null : passes;
+        return standing != SenderStanding.Passes && cancellation.IsCancellationRequested ? SenderStanding.Unknown : standing;
     }
 
-    private async Task<bool?> PassesAsync(Lookups lookups, Address client, Sender identity)
+    private async Task<SenderStanding> StandingAsync(Lookups lookups, Address client, Sender identity)
     {
         if (await HostCheck.RunAsync(lookups, guard, client, identity) is { Result: not SpfResult.Pass and var result })
-            return result == SpfResult.TempError ? null : false;
+        {
+            return result switch
+            {
+                SpfResult.TempError => SenderStanding.Unknown,
+                SpfResult.Fail or SpfResult.SoftFail => SenderStanding.Fails,
+                _ => SenderStanding.Neutral,
+            };
+        }
 
         // The total can be known only from the whole tree.
         var walk = await DomainWalk.RunAsync(lookups, guard, identity.Domain, AddressSet.All);
         if (walk.Has(NoteKind.Refused))
-            return false;
+            return SenderStanding.Neutral;
 
         // A macro has no width to measure, but one that passes an impossible client passes everybody.
         var nobody = client.Unmapped.IsV6 ? NobodyV6 : NobodyV4;
         var passesAnyone = !guard.Allows(new Network(nobody, 0)) && !walk.Addresses.Contains(client.Unmapped)
             && await HostCheck.RunAsync(lookups, guard, nobody, identity) is { Result: SpfResult.Pass };
-        return !passesAnyone && !lookups.IsSpent;
+        return passesAnyone || lookups.IsSpent ? SenderStanding.Neutral : SenderStanding.Passes;
     }
 }

@@ -43,7 +43,7 @@ internal sealed class ReplayCommand : Subcommand
         var (line, config, clock) = (invocation.CommandLine, invocation.Config, new RecordedClock());
         TimeSpan? interval = line.GetValue(assumeRetry) is { } text ? Flags.Read(assumeRetry, text, ReadInterval) : null;
         var (log, events) = files.Read(invocation);
-        var options = config.PolicyOptions() with { HasBackend = true, Observe = false };
+        var options = config.PolicyOptions() with { CanAdmit = true, Observe = false };
         var fetched = SpamdConfPart.Open(config, invocation.Time, invocation.Log);
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
         var dns = line.GetValue(noDns)

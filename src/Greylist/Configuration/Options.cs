@@ -52,7 +52,7 @@ internal static class Options
             TrapExpiry = config.Get(PolicySettings.TrapExpiry),
             PrefixV4 = config.Get(PolicySettings.PrefixV4),
             PrefixV6 = config.Get(PolicySettings.PrefixV6),
-            HasBackend = config.HasBackend(),
+            CanAdmit = config.HasBackend(),
             AdmitWhenStoreFails = config.Get(PolicySettings.StoreFailure) == OnStoreFailure.Pass,
             Observe = config.Get(PolicySettings.Observe),
             BlocklistOnly = config.Get(PolicySettings.BlocklistOnly),
@@ -63,7 +63,7 @@ internal static class Options
                 $"greyexp ({Duration.Format(options.GreyExpiry)}) must be longer "
                 + $"than passtime ({Duration.Format(options.PassTime)}), or no retry could ever pass");
         }
-        return options is { Observe: true, HasBackend: false }
+        return options is { Observe: true, CanAdmit: false }
             ? throw new UsageException("observe needs a backend: without one every client is deferred")
             : options;
 

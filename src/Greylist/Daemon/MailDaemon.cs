@@ -96,7 +96,7 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
 
     private void WarnWithoutBackend(PolicyOptions options)
     {
-        if (options.HasBackend)
+        if (options.CanAdmit)
             return;
         log.Info("no backend is set: every client is deferred, and those that pass are left for the firewall to route");
         if (config.Get(ListSettings.ExemptRecipients) is not null)

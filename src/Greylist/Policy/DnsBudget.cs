@@ -3,9 +3,17 @@ namespace Greylist.Policy;
 /// <summary>The time that one session may spend waiting for DNS, in all.</summary>
 internal sealed class DnsBudget(TimeProvider time)
 {
-    private TimeSpan left = TimeSpan.FromSeconds(3);
+    public static readonly TimeSpan Allowance = TimeSpan.FromSeconds(3);
+
+    private TimeSpan left = Allowance;
 
     public bool IsSpent => left <= TimeSpan.Zero;
+
+    public static DnsBudget None(TimeProvider time) => new(time) { left = TimeSpan.Zero };
+
+    /// <summary>Waits for a look-up that is under way. One that has finished costs nothing.</summary>
+    public async ValueTask<T?> AwaitAsync<T>(Task<T> lookUp) =>
+        lookUp.IsCompleted ? await lookUp : await SpendAsync(_ => lookUp);
 
     /// <summary>The look-up's result, or the default value once the time is up.</summary>
     public async Task<T?> SpendAsync<T>(Func<CancellationToken, Task<T>> lookUp)

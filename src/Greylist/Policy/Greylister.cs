@@ -1,67 +1,58 @@
-using Greylist.Spf;
+using Greylist.Policy.Rules;
 
 namespace Greylist.Policy;
 
-/// <summary>Every decision about a connection or a recipient. The first rule that matches decides.</summary>
-/// <param name="spf">Null where DNS must not be asked, so that no client passes SPF.</param>
+/// <summary>The one decision behind every door: it runs the rules of <see cref="RuleOrder"/>, and then their effects.</summary>
+/// <param name="dns">Null where DNS must not be asked.</param>
 internal sealed class Greylister(
-    PolicyOptions options, ILists lists, EntryCache entries, IStore store, SenderCheck? spf, TimeProvider time)
+    PolicyOptions options, ILists lists, EntryCache entries, IStore store, PolicyDns? dns, TimeProvider time)
 {
-    private static readonly Verdict Stranger = new(Outcome.Converse, Rule.Unknown);
+    private readonly Effects effects = new(options, entries, time);
 
-    /// <summary>An attempt was judged and its consequences stored.</summary>
+    /// <summary>An attempt was judged and its effects stored.</summary>
     public event Action<Attempt, Verdict>? Judged;
 
-    private Outcome LetIn => options.HasBackend ? Outcome.Admit : Outcome.Defer;
-
     /// <summary>What a new connection from this client would meet. Changes nothing.</summary>
-    public Verdict PreviewRoute(Address client)
-    {
-        var welcome = options.HasBackend ? Outcome.Relay : Outcome.Converse;
-        if (lists.AllowedBy(client) is { } table)
-            return new Verdict(welcome, Rule.Nospamd) { Source = table };
-
-        var (blocklists, standing) = (lists.BlockedBy(client), entries.Find(client)?.Kind);
-        if (blocklists.Count > 0)
-        {
-            var names = string.Join(' ', blocklists.Select(list => list.Name));
-            return Observing(new Verdict(Outcome.Tarpit, Rule.Blocklisted) { Blocklists = blocklists, Source = names });
-        }
-        if (options.BlocklistOnly)
-            return new Verdict(options.HasBackend ? Outcome.Relay : Outcome.Tarpit, Rule.BlocklistOnly);
-        return standing switch
-        {
-            EntryKind.Trapped => Observing(new Verdict(Outcome.Tarpit, Rule.Trapped)),
-            EntryKind.White => new Verdict(welcome, Rule.White),
-            _ => Stranger,
-        };
-    }
+    public Verdict PreviewRoute(Address client) =>
+        Observing(options.CanAdmit ? Standing(client) : NoAdmission.Route(Standing(client)));
 
     /// <summary>Routes a new connection, and renews a white client.</summary>
     public Verdict Route(Address client)
     {
         var verdict = PreviewRoute(client);
         if (verdict.Rule == Rule.White && entries.Find(client) is { Kind: EntryKind.White } entry)
-            entries.Renew(entry, time.Now() + options.WhiteExpiry);
+            effects.Renew(entry);
         return verdict;
     }
 
+    /// <summary>Begins a session with a client whose recipients are to be judged.</summary>
+    /// <param name="canAdmit">For a door that differs from <see cref="PolicyOptions.CanAdmit"/>.</param>
+    public ClientFacts Meet(Address client, bool? canAdmit = null, DnsBudget? budget = null) =>
+        new(client, dns, budget ?? new DnsBudget(time), time) { CanAdmit = canAdmit ?? options.CanAdmit };
+
     /// <summary>What this attempt would meet. Changes nothing.</summary>
-    public async Task<Verdict> PreviewAsync(Attempt attempt) =>
-        Observing(await DecideAsync(attempt, new DnsBudget(time), record: false));
+    public async Task<Verdict> PreviewAsync(Attempt attempt)
+    {
+        using var client = Meet(attempt.Client);
+        return Observing(await DecideAsync(Gather(attempt, client, isPreview: true)));
+    }
 
     /// <summary>Judges an attempt. Whatever follows from the verdict is in the store when this returns.</summary>
-    public async Task<Verdict> JudgeAsync(Attempt attempt, DnsBudget dns)
+    public async Task<Verdict> JudgeAsync(Attempt attempt, ClientFacts client)
     {
-        var verdict = await DecideAsync(attempt, dns, record: true);
-        if (verdict.Rule is Rule.Ripe or Rule.RipeInPool || (verdict.Rule is Rule.ListedDomain && !options.HasBackend))
-            await WhitenAsync(attempt.Client, verdict.Row, entries.DecideAsync);
-        else if (verdict.IsTrap && entries.Find(attempt.Client) is null)
-            await entries.DecideAsync(TrapFor(attempt.Client));
+        var facts = Gather(attempt, client, isPreview: false);
+        var verdict = await DecideAsync(facts);
+        await effects.ApplyAsync(facts, verdict, byPeer: false);
+        return Announce(attempt, verdict);
+    }
 
-        verdict = Observing(verdict);
-        Judged?.Invoke(attempt, verdict);
-        return verdict;
+    /// <summary>For a door that sees no connections: <see cref="Route"/> and <see cref="JudgeAsync"/> in one.</summary>
+    public async Task<Verdict> RouteAndJudgeAsync(Attempt attempt, ClientFacts client)
+    {
+        Route(attempt.Client);
+        return Standing(attempt.Client) is { Outcome: Outcome.Tarpit } blocked
+            ? Announce(attempt, blocked with { Outcome = Outcome.Defer })
+            : await JudgeAsync(attempt, client);
     }
 
     /// <summary>
@@ -70,115 +61,54 @@ internal sealed class Greylister(
     /// </summary>
     public async Task LearnAsync(Attempt attempt)
     {
-        if (PreviewRoute(attempt.Client).Rule != Rule.Unknown)
-            return;
-        var spared = lists.FindExemption(attempt.Recipient) is not null
-            || (attempt.SpfDomain is { } domain && lists.FindDomain(domain) is not null);
-        if (!spared && await FindTrapAsync(attempt) is not null)
-            await entries.AdoptAsync(TrapFor(attempt.Client));
-        else if (await store.RecordAsync(options.RowFor(attempt, time.Now())) is { IsNew: false, Row: var row }
-            && time.Now() - row.FirstSeen >= options.PassTime && entries.Find(attempt.Client) is null)
-        {
-            await WhitenAsync(attempt.Client, row, entries.AdoptAsync);
-        }
+        using var client = Meet(attempt.Client, budget: DnsBudget.None(time));
+        var facts = Gather(attempt, client, isPreview: false);
+        if (facts.Route.Rule == Rule.Unknown && await FirstMatchAsync(RuleOrder.AfterPeer, facts) is { } verdict)
+            await effects.ApplyAsync(facts, verdict, byPeer: true);
     }
 
-    /// <summary>Whether a blocklist, a trap or the client's own table entry needs no triplet to decide.</summary>
-    private Verdict? Standing(Attempt attempt) => PreviewRoute(attempt.Client) switch
+    private static async ValueTask<Verdict> DecideAsync(Facts facts)
     {
-        { Rule: Rule.Nospamd or Rule.White } known => known with { Outcome = LetIn },
-        { Rule: Rule.Blocklisted } listed => listed with { Outcome = Outcome.Defer, Observed = null },
-        _ => null,
-    };
-
-    private async ValueTask<Verdict> DecideAsync(Attempt attempt, DnsBudget dns, bool record)
-    {
-        if (Standing(attempt) is { } standing && !(attempt.SpokeEarly && standing.Outcome == Outcome.Admit))
-            return standing;
-
-        var listing = attempt.SpfDomain is { } domain ? lists.FindDomain(domain) : null;
-        var passesSpf = listing is not null && spf is not null ? await SpfPool.PassesAsync(spf, attempt, dns) : false;
-        if (passesSpf == true && !attempt.SpokeEarly)
-            return new Verdict(LetIn, Rule.ListedDomain) { Source = $"{attempt.SpfDomain} at {listing}" };
-
-        var exemption = lists.FindExemption(attempt.Recipient);
-        if (exemption is not null && options.HasBackend)
-            return new Verdict(Outcome.Admit, Rule.ExemptRecipient) { Source = exemption };
-
-        // A listed domain whose SPF result is unknown gets the benefit of the doubt.
-        var spared = exemption is not null || passesSpf != false;
         try
         {
-            if (!spared && await FindTrapAsync(attempt) is { } trap)
-                return trap;
-            if (entries.Find(attempt.Client) is { Kind: EntryKind.Trapped })
-                return new Verdict(Outcome.Defer, Rule.Trapped);
-            if (options.HasBackend && entries.FindPause(attempt.Recipient) is { } pause)
-                return new Verdict(Outcome.Admit, Rule.Paused) { Source = pause.Name.Length > 0 ? pause.Name : null };
-
-            var fresh = options.RowFor(attempt, time.Now());
-            return await WeighAsync(attempt, await (record ? store.RecordAsync(fresh) : store.PeekAsync(fresh)), dns);
+            return (await FirstMatchAsync(RuleOrder.AtRecipient, facts))!;
         }
         catch (StoreException)
         {
-            return new Verdict(options.AdmitWhenStoreFails && !attempt.SpokeEarly ? LetIn : Outcome.Defer, Rule.StoreFailed);
+            return AtDoor(StoreFailedRule.Judge(facts), facts)!;
         }
     }
 
-    private async ValueTask<Verdict?> FindTrapAsync(Attempt attempt)
+    private static async ValueTask<Verdict?> FirstMatchAsync(Func<Facts, ValueTask<Verdict?>>[] rules, Facts facts)
     {
-        // Real servers send bounces and callouts to whatever a forger wrote, and RFC 5321 section 4.5.1 allows a bare postmaster.
-        if (attempt.Sender.IsNull || attempt.Recipient.Key == "postmaster" || Standing(attempt) is not null)
-            return null;
-        if (entries.IsSpamtrap(attempt.Recipient))
-            return new Verdict(Outcome.Defer, Rule.Spamtrap);
-        if (lists.ForbiddenBy(attempt.Recipient) is { } file)
-            return new Verdict(Outcome.Defer, Rule.ForeignRecipient) { Source = file };
-        // While a shared store is away, this host cannot know what the best MX has seen.
-        if (!attempt.AtLowPriorityMx || store.Fault is not null || entries.FindPause(attempt.Recipient) is not null)
-            return null;
-
-        // A real sender tried the best MX first, though perhaps from another host.
-        var seen = await store.PeekAsync(options.RowFor(attempt, time.Now()));
-        return seen.IsNew && !seen.Pool.Any(row => row.Triplet.Sender == attempt.Sender)
-            ? new Verdict(Outcome.Defer, Rule.LowPriorityMx)
-            : null;
-    }
-
-    private async ValueTask<Verdict> WeighAsync(Attempt attempt, TripletLookup lookup, DnsBudget dns)
-    {
-        var (row, now) = (lookup.Row, time.Now());
-        if (attempt.SpokeEarly)
-            return new Verdict(Outcome.Defer, Rule.EarlyTalker) { Row = row };
-        if (!lookup.IsNew && IsRipe(row))
-            return new Verdict(LetIn, Rule.Ripe) { Row = row, Waited = now - row.FirstSeen };
-
-        if (spf is not null && lookup.Pool.Count > 0
-            && await SpfPool.FindAsync(spf, attempt, lookup.Pool.Where(IsRipe), dns) is { } earlier)
+        foreach (var rule in rules)
         {
-            var source = $"{attempt.SpfDomain}, first tried from {earlier.Client}";
-            return new Verdict(LetIn, Rule.RipeInPool) { Row = earlier, Waited = now - earlier.FirstSeen, Source = source };
+            if (await rule(facts) is { } match && AtDoor(match, facts) is { } verdict)
+                return verdict;
         }
-
-        var remaining = TimeSpan.FromSeconds(Math.Ceiling((row.FirstSeen + options.PassTime - now).TotalSeconds));
-        return new Verdict(Outcome.Defer, lookup.IsNew ? Rule.FirstAttempt : Rule.TooEarly)
-        { Row = row, Remaining = remaining };
-
-        bool IsRipe(TripletRow candidate) => now - candidate.FirstSeen >= options.PassTime;
+        return null;
     }
 
-    private Entry TrapFor(Address client) =>
-        new(EntryKind.Trapped, client.ToString(), time.Now(), time.Now() + options.TrapExpiry);
+    private static Verdict? AtDoor(Verdict verdict, Facts facts) => facts.Client.CanAdmit ? verdict : NoAdmission.Judge(verdict);
 
-    private Task WhitenAsync(Address client, TripletRow? row, Func<Entry, IReadOnlyCollection<TripletRow>, Task> decide)
+    private Verdict Standing(Address client) => RuleOrder.AtConnection(client, entries.Find(client), lists, options);
+
+    private Facts Gather(Attempt attempt, ClientFacts client, bool isPreview) => new(store, time)
     {
-        var now = time.Now();
-        var entry = new Entry(EntryKind.White, client.ToString(), now, now + options.WhiteExpiry);
-        return row is null
-            ? decide(entry, [])
-            : decide(
-                entry with { FirstSeen = row.FirstSeen, Attempts = row.Attempts },
-                [row with { PassedAt = now, Passes = row.Passes + 1 }]);
+        Attempt = attempt,
+        Client = client,
+        Route = Standing(attempt.Client),
+        Options = options,
+        Lists = lists,
+        Entries = entries,
+        IsPreview = isPreview,
+    };
+
+    private Verdict Announce(Attempt attempt, Verdict verdict)
+    {
+        verdict = Observing(verdict);
+        Judged?.Invoke(attempt, verdict);
+        return verdict;
     }
 
     private Verdict Observing(Verdict verdict) => options.Observe && verdict.Outcome is Outcome.Tarpit or Outcome.Defer

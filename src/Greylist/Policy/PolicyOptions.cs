@@ -14,10 +14,8 @@ internal sealed record PolicyOptions
 
     public required int PrefixV6 { get; init; }
 
-    /// <summary>
-    /// Without a backend nobody can be admitted: good clients are whitened and deferred, for the firewall to route.
-    /// </summary>
-    public required bool HasBackend { get; init; }
+    /// <summary>Whether the door can let mail through. Otherwise see <see cref="NoAdmission"/>.</summary>
+    public required bool CanAdmit { get; init; }
 
     public required bool AdmitWhenStoreFails { get; init; }
 

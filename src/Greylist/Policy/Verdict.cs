@@ -35,11 +35,25 @@ internal enum Rule
     StoreFailed,
 }
 
-/// <summary>A decision with its reason. The log, the events and <c>explain</c> all print this same value.</summary>
-internal sealed record Verdict(Outcome Outcome, Rule Rule)
+/// <summary>What a verdict does to the client beyond this attempt.</summary>
+internal enum Effect
 {
+    None,
+    Whiten,
+    Trap,
+}
+
+/// <summary>A decision with its reason. The log, the events and <c>explain</c> all print this same value.</summary>
+/// <param name="Reason">The rule in words, for <c>explain</c>.</param>
+internal sealed record Verdict(Outcome Outcome, Rule Rule, string Reason = "")
+{
+    public static readonly Verdict Unknown =
+        new(Outcome.Converse, Rule.Unknown, "The client is unknown, so each sender and recipient is judged at RCPT.");
+
     private static readonly string[] OutcomeNames = Hyphenated(Enum.GetNames<Outcome>());
     private static readonly string[] RuleNames = Hyphenated(Enum.GetNames<Rule>());
+
+    public Effect Effect { get; init; }
 
     /// <summary>The file, line, list or SPF domain behind the rule.</summary>
     public string? Source { get; init; }
@@ -58,7 +72,7 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule)
     /// <summary>When only observing, what would have happened instead of <see cref="Outcome"/>.</summary>
     public Outcome? Observed { get; init; }
 
-    public bool IsTrap => Rule is Rule.Spamtrap or Rule.ForeignRecipient or Rule.LowPriorityMx;
+    public bool IsTrap => Effect == Effect.Trap;
 
     public static string NameOf(Outcome outcome) => OutcomeNames[(int)outcome];
 

@@ -38,7 +38,13 @@ internal sealed class PolicyRig : IAsyncDisposable
     public Task<string> Try(string client, string from = Sender.From, string to = Sender.To, string helo = "mx.example.com") =>
         Try(new Attempt(Address.Parse(client), helo, new Mailbox(from), new Mailbox(to)));
 
-    public async Task<string> Try(Attempt attempt) => Brief(await Parts.Greylister.JudgeAsync(attempt, new DnsBudget(Time)));
+    public async Task<string> Try(Attempt attempt) => Brief(await Judge(attempt));
+
+    public async Task<Verdict> Judge(Attempt attempt)
+    {
+        using var client = Parts.Greylister.Meet(attempt.Client);
+        return await Parts.Greylister.JudgeAsync(attempt, client);
+    }
 
     public string Route(string client) => Brief(Parts.Greylister.Route(Address.Parse(client)));
 

@@ -113,7 +113,7 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
         await CatchUpAsync();
         return new DaemonResponse
         {
-            HasBackend = policy.Options.HasBackend,
+            HasBackend = policy.Options.CanAdmit,
             GreyExpirySeconds = policy.Options.GreyExpiry.TotalSeconds,
             Hostname = config.Hostname(),
             Status = request.Status ? await status.ReadAsync() : null,

@@ -18,7 +18,7 @@ internal sealed class PolicyPart
         Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfPart.Open(config, time, log));
         Entries = new EntryCache(store, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
-        Greylister = new Greylister(Options, Lists, Entries, store, new SenderCheck(Dns, config.WidthGuard()), time);
+        Greylister = new Greylister(Options, Lists, Entries, store, new PolicyDns(Dns, config.WidthGuard()), time);
     }
 
     public PolicyOptions Options { get; }

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using Greylist.Lists;
 using Greylist.Policy;
 
@@ -7,10 +6,10 @@ namespace Greylist.Monitoring.Explain;
 /// <summary>A verdict in words, and the commands that would change it.</summary>
 internal static class Advice
 {
-    public static string Reason(Verdict verdict, PolicyOptions options) => Cause(verdict.Rule) + verdict switch
+    public static string Reason(Verdict verdict, PolicyOptions options) => verdict.Reason + verdict switch
     {
         { Observed: not null } => " The daemon is only observing, so it is let in all the same.",
-        { Rule: Rule.Nospamd or Rule.White or Rule.Ripe or Rule.RipeInPool or Rule.ListedDomain } when !options.HasBackend =>
+        { Rule: Rule.Nospamd or Rule.White or Rule.Ripe or Rule.RipeInPool or Rule.ListedDomain } when !options.CanAdmit =>
             " No backend is set, so it gets in only once the firewall routes it past this daemon.",
         _ => "",
     };
@@ -46,27 +45,4 @@ internal static class Advice
 
     /// <summary>The file may not end in a line break.</summary>
     private static string Append(string entry, string file) => $@"printf '\n%s\n' {ShellWord(entry)} >> {ShellWord(file)}";
-
-    private static string Cause(Rule rule) => rule switch
-    {
-        Rule.Nospamd => "The client is in an allow table, and is never greylisted.",
-        Rule.Blocklisted => "The client is on a blocklist, which only an entry in a nospamd file outranks.",
-        Rule.Trapped => "The client is trapped: it wrote to a spamtrap, or was entered by hand.",
-        Rule.White => "The client is white: it passed greylisting, or was entered by hand.",
-        Rule.Unknown => "The client is unknown, so each sender and recipient is judged at RCPT.",
-        Rule.BlocklistOnly => "Only blocklists are in use, and the client is on none.",
-        Rule.ListedDomain => "The sender's domain is listed, and the client passes its SPF.",
-        Rule.ExemptRecipient => "The recipient is never greylisted.",
-        Rule.Paused => "Greylisting is paused for this recipient.",
-        Rule.Spamtrap => "The recipient is a spamtrap, so the attempt would trap the client.",
-        Rule.ForeignRecipient => "The recipient is outside the allowed domains, so the attempt would trap the client.",
-        Rule.LowPriorityMx => "The client started at the last-choice MX, so the attempt would trap it.",
-        Rule.Ripe => "The wait is over: the sender's next retry passes, and makes the client white.",
-        Rule.RipeInPool => "Another host in the sender's SPF record has waited long enough, so a retry from this one passes.",
-        Rule.FirstAttempt => "No attempt like this is stored: it would be deferred, and its wait would begin.",
-        Rule.TooEarly => "The wait is not over. Early retries do not make it longer.",
-        Rule.EarlyTalker => "The client spoke before the greeting had ended.",
-        Rule.StoreFailed => "The store is failing, so on-store-failure decides.",
-        _ => throw new UnreachableException(),
-    };
 }

@@ -93,13 +93,13 @@ internal sealed class Explainer(
             yield return $"{domain} is listed at {place}: clients that pass its SPF do not wait.";
         if (recipient is null)
             yield break;
-        if (lists.FindExemption(recipient) is { } exemption && options.HasBackend)
+        if (lists.FindExemption(recipient) is { } exemption && options.CanAdmit)
             yield return $"{recipient} is never greylisted ({exemption}).";
         if (entries.IsSpamtrap(recipient))
             yield return $"{recipient} is a spamtrap.";
         if (recipient.Domain is not null && lists.ForbiddenBy(recipient) is { } file)
             yield return $"{recipient} is outside the allowed domains of {file}, so clients that write to it are trapped.";
-        if (entries.FindPause(recipient) is { } pause && options.HasBackend)
+        if (entries.FindPause(recipient) is { } pause && options.CanAdmit)
             yield return $"Greylisting is paused for {recipient} for another {Duration.Format(pause.Expires - time.Now())}.";
     }
 
@@ -151,7 +151,7 @@ internal sealed class Explainer(
             Expires = entry?.Expires ?? row?.Expires,
             LetIn = verdict is { Rule: Rule.Blocklisted, Observed: null }
                 ? [.. Advice.Unblock(client, verdict, listings, lists.Statuses)]
-                : [.. Advice.LetIn(verdict, client, options.HasBackend ? attempt?.Recipient : null, query.StoreFlags)],
+                : [.. Advice.LetIn(verdict, client, options.CanAdmit ? attempt?.Recipient : null, query.StoreFlags)],
         };
     }
 }

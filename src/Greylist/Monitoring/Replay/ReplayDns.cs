@@ -10,7 +10,7 @@ internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, TimeProv
     private bool timedOut;
     private bool givenUp;
 
-    public SenderCheck Spf { get; } = new(resolver, guard);
+    public PolicyDns Policy { get; } = new(resolver, guard);
 
     /// <summary>How SPF in the replay may differ from what it was; null if it played no part.</summary>
     public string? Caveat =>

@@ -26,7 +26,7 @@ internal sealed class ReplayPolicy
     {
         (this.options, this.store, this.dns, this.clock) = (options, store, dns, clock);
         entries = new EntryCache(store, clock);
-        policy = new Greylister(options, lists, entries, store, dns?.Spf, clock);
+        policy = new Greylister(options, lists, entries, store, dns?.Policy, clock);
     }
 
     public DateTimeOffset Now
@@ -44,7 +44,8 @@ internal sealed class ReplayPolicy
     {
         await ExpireAsync();
         Remember(attempt.Client);
-        var verdict = await policy.JudgeAsync(attempt, dns is null ? new DnsBudget(clock) : await dns.NextBudgetAsync());
+        using var client = policy.Meet(attempt.Client, budget: dns is null ? null : await dns.NextBudgetAsync());
+        var verdict = await policy.JudgeAsync(attempt, client);
         if (verdict.Row is { Attempts: 1 } row && verdict.Rule is Rule.FirstAttempt or Rule.EarlyTalker)
             stored.Enqueue((row.Triplet, row.Expires));
         return verdict;

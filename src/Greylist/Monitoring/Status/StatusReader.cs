@@ -59,7 +59,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             Started = started,
             UptimeSeconds = loop.Now / 1000,
             MemoryBytes = Environment.WorkingSet,
-            HasBackend = Options.HasBackend,
+            HasBackend = Options.CanAdmit,
             Observing = Options.Observe,
             Parts =
             [
@@ -76,7 +76,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             Pauses = Entries.Count(EntryKind.Pause) == 0 ? [] : [.. Entries.All(EntryKind.Pause).Select(Pause.Of)],
             Verdicts = [.. counters.Verdicts.OrderBy(pair => pair.Key)
                 .Select(pair => new VerdictCount(Verdict.NameOf(pair.Key.Outcome), Verdict.NameOf(pair.Key.Rule), pair.Value))],
-            Deliveries = Options.HasBackend ? counters.Deliveries : null,
+            Deliveries = Options.CanAdmit ? counters.Deliveries : null,
             FirstContacts = counters.FirstContacts,
             Delays = new DelayHistogram(
                 counters.Deliveries.AfterWait, counters.TimeWaited.TotalSeconds,

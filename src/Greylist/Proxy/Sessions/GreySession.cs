@@ -30,7 +30,7 @@ internal sealed class GreySession(
 
     private readonly ClientChannel channel = new(arrival.Link, arrival.Events, options, loop);
     private readonly Dialogue dialogue = new();
-    private readonly DnsBudget dns = new(loop.Time);
+    private readonly ClientFacts facts = policy.Meet(arrival.Client.Address);
     private long patienceEnds = loop.After(FruitlessLimit);
     private HandOver? handOver;
     private bool shuttingDown;
@@ -42,7 +42,7 @@ internal sealed class GreySession(
     private ClientIdentity ClientIdentity => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
 
     private HandOver HandOver =>
-        handOver ??= new HandOver(backends, Client, dns, () => Events?.NewOutgoing(), log);
+        handOver ??= new HandOver(backends, Client, facts.Budget, () => Events?.NewOutgoing(), log);
 
     private bool IsDelivering => Kind == ConnectionKind.HandedOver && dialogue.Transaction is not null;
 
@@ -59,6 +59,7 @@ internal sealed class GreySession(
     public override void Dispose()
     {
         channel.Dispose();
+        facts.Dispose();
         handOver?.Dispose();
         Events?.Disconnected();
         if (options.Verbose)
@@ -192,7 +193,7 @@ internal sealed class GreySession(
             AtLowPriorityMx = options.LowPriorityMx.Count > 0
                 && options.LowPriorityMx.Contains(Origin.Server.Address),
         };
-        var verdict = await policy.JudgeAsync(attempt, dns);
+        var verdict = await policy.JudgeAsync(attempt, facts);
         if (options.Verbose)
             log.Info(LogLines.Envelope("GREY", Client, attempt.Sender.Address, attempt.Recipient.Address));
         Events?.Decided(verdict);

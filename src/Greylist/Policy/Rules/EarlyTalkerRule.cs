@@ -1,0 +1,11 @@
+namespace Greylist.Policy.Rules;
+
+/// <summary>No rule after this one lets an early talker in. Its triplet is stored, so that a well-mannered retry passes.</summary>
+internal static class EarlyTalkerRule
+{
+    private static readonly Verdict Early =
+        new(Outcome.Defer, Rule.EarlyTalker, "The client spoke before the greeting had ended.");
+
+    public static async ValueTask<Verdict?> JudgeAsync(Facts facts) =>
+        facts.Attempt.SpokeEarly ? Early with { Row = (await facts.TripletAsync()).Row } : null;
+}

@@ -1,0 +1,19 @@
+namespace Greylist.Policy.Rules;
+
+internal static class LowPriorityMxRule
+{
+    private static readonly Verdict Sprung =
+        Traps.Sprung(Rule.LowPriorityMx, "The client started at the last-choice MX, so the attempt would trap it.");
+
+    public static async ValueTask<Verdict?> JudgeAsync(Facts facts)
+    {
+        // While a shared store is away, this host cannot know what the best MX has seen.
+        if (!facts.Attempt.AtLowPriorityMx || facts.IsStoreFailing
+            || facts.Entries.FindPause(facts.Attempt.Recipient) is not null || await Traps.SpareAsync(facts))
+            return null;
+
+        // A real sender tried the best MX first, though perhaps from another host.
+        var seen = await facts.PeekTripletAsync();
+        return seen.IsNew && !seen.Pool.Any(row => row.Triplet.Sender == facts.Attempt.Sender) ? Sprung : null;
+    }
+}

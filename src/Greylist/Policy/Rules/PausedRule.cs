@@ -1,0 +1,10 @@
+namespace Greylist.Policy.Rules;
+
+internal static class PausedRule
+{
+    private static readonly Verdict Paused = new(Outcome.Admit, Rule.Paused, "Greylisting is paused for this recipient.");
+
+    public static ValueTask<Verdict?> JudgeAsync(Facts facts) => new(facts.Entries.FindPause(facts.Attempt.Recipient) is { } pause
+        ? Paused with { Source = pause.Name.Length > 0 ? pause.Name : null }
+        : null);
+}
