@@ -123,6 +123,8 @@ internal static class Options
             Stutter = config.Get(PolicySettings.Observe) ? TimeSpan.Zero : config.Get(TarpitSettings.Stutter),
             ByteDelay = config.Get(TarpitSettings.ByteDelay),
             DeferAtData = config.Get(PolicySettings.DeferPoint) == DeferAt.Data,
+            PassTime = config.PolicyOptions().PassTime,
+            Observe = config.Get(PolicySettings.Observe) && config.HasBackend(),
             MostConnections = most,
             MostTarpitted = Math.Min(tarpitted ?? (int)(most * 9L / 10), most),
             MostPerAddress = config.Get(ListenSettings.MaxPerAddress),

@@ -14,6 +14,10 @@ internal sealed record ProxyOptions
 
     public required bool DeferAtData { get; init; }
 
+    public required TimeSpan PassTime { get; init; }
+
+    public required bool Observe { get; init; }
+
     public required int MostConnections { get; init; }
 
     public required int MostTarpitted { get; init; }
