@@ -41,6 +41,10 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         return new ClientName(confirmed, confirmed ?? reverse.Claimed.FirstOrDefault(ReverseNames.IsHostName), reverse.AnyFailed);
     }
 
+    /// <summary>Whether the address is among the name's. False if DNS fails.</summary>
+    public async Task<bool> ResolvesToAsync(DomainName name, Address address, CancellationToken cancellation) =>
+        (await QueryAsync(Question.AddressOf(name.Value, address.IsV6), cancellation)).Addresses.Contains(address);
+
     /// <summary>Null when the resolver answers now; otherwise why it does not.</summary>
     public async Task<string?> ProbeAsync(CancellationToken cancellation)
     {

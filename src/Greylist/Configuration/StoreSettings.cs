@@ -12,7 +12,7 @@ internal static class StoreSettings
 
     public static readonly Setting<int> MaxTriplets = Group.Value(
         "max-triplets", "N", Values.Number(1, int.MaxValue), "20000000",
-        "The most triplets kept. Past it each network keeps one overflow row.");
+        "The most triplets kept. Past it, only a fingerprint of each is kept.");
 
     public static readonly Setting<int> MaxTripletsPerNetwork = Group.Value(
         "max-triplets-per-network", "N", Values.Number(1, int.MaxValue), "500", "The most triplets kept for one client network.");

@@ -49,6 +49,10 @@ internal sealed class ClientFacts(Address address, PolicyDns? dns, DnsBudget bud
         return standing;
     }
 
+    /// <summary>Whether the name resolves to the host, which for a pool may be another than this client.</summary>
+    public async ValueTask<bool> ResolvesToAsync(DomainName host, Address expected) =>
+        dns is not null && await budget.SpendAsync(cancel => dns.Resolver.ResolvesToAsync(host, expected, cancel));
+
     /// <summary>Queries that have not been sent yet are dropped, so that clients who leave at once pile nothing up.</summary>
     public void Dispose()
     {

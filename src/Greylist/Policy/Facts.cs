@@ -42,7 +42,8 @@ internal sealed class Facts(IStore store, TimeProvider time)
     {
         if (triplet is null)
         {
-            triplet = await (IsPreview ? PeekTripletAsync() : store.RecordAsync(Options.RowFor(Attempt, time.Now())));
+            var fresh = Options.RowFor(Attempt, time.Now());
+            triplet = (await (IsPreview ? store.PeekAsync(fresh) : store.RecordAsync(fresh))).IgnoringTokens();
             Now = time.Now();
         }
         return triplet;

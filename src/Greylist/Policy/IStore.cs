@@ -23,7 +23,7 @@ internal interface IStore : IAsyncDisposable
 
     /// <summary>
     /// In one atomic step, counts an attempt and reads its pool. <paramref name="fresh"/> is stored unless its triplet
-    /// has a row that <see cref="TripletRow.CountsFor"/> it. At a cap, the network's overflow row is used instead.
+    /// has a row that <see cref="TripletRow.CountsFor"/> it. At a cap, only its fingerprint is stored.
     /// </summary>
     Task<TripletLookup> RecordAsync(TripletRow fresh);
 
@@ -44,7 +44,25 @@ internal interface IStore : IAsyncDisposable
 
 /// <param name="Row">The row that stands for the attempt.</param>
 /// <param name="Pool">Other rows that count and have the same <see cref="Triplet.PoolKey"/>, the same sender's first.</param>
-internal sealed record TripletLookup(TripletRow Row, bool IsNew, IReadOnlyList<TripletRow> Pool);
+internal sealed record TripletLookup(TripletRow Row, bool IsNew, IReadOnlyList<TripletRow> Pool)
+{
+    /// <summary>A retry with another token might not find the row in so crowded a pool, so a fingerprint is kept too.</summary>
+    public bool IsLostInPool => IsNew && Pool.Count >= IStore.PoolLimit && Row.Triplet.Sender.Stem != Row.Triplet.Sender.Key;
+
+    /// <summary>Lets the earliest attempt from this network stand for this one, if their senders differ only in tokens.</summary>
+    public TripletLookup IgnoringTokens()
+    {
+        if (Pool.Count == 0)
+            return this;
+        var triplet = Row.Triplet;
+        var others = Pool.Where(row => row.Triplet.Network == triplet.Network && row.Triplet.Sender.Stem == triplet.Sender.Stem)
+            .ToList();
+        if (others.MinBy(row => row.FirstSeen) is not { } first || first.FirstSeen > Row.FirstSeen)
+            return this;
+        var attempts = Row.Attempts + others.Sum(row => row.Attempts);
+        return this with { Row = first with { Attempts = attempts, SpokeEarly = (IsNew ? first : Row).SpokeEarly }, IsNew = false };
+    }
+}
 
 /// <summary>Entries and triplets are merged with what is stored, by their own <c>Merge</c> rules.</summary>
 internal sealed record Changes
@@ -57,16 +75,6 @@ internal sealed record Changes
 }
 
 /// <summary>The most triplets that are kept, in all and for one network.</summary>
-internal sealed record RowCaps(long InAll, int PerNetwork)
-{
-    /// <summary>
-    /// The overflow row for a new triplet, or null while there is room. Overflow rows get a tenth on top of the cap;
-    /// past that they stand for a whole /16 or IPv6 /32, so that their number stays bounded too.
-    /// </summary>
-    public Triplet? Overflow(Network network, long rowsInAll, long rowsOfNetwork) =>
-        rowsInAll > InAll + (InAll / 10) + 100 ? Triplet.OverflowOf(new Network(network.First, network.IsV6 ? 32 : 16))
-        : rowsInAll >= InAll || rowsOfNetwork >= PerNetwork ? Triplet.OverflowOf(network)
-        : null;
-}
+internal sealed record RowCaps(long InAll, int PerNetwork);
 
 internal sealed class StoreException(string message) : Exception(message);

@@ -35,6 +35,9 @@ internal sealed partial record Mailbox
 
     public string Key { get; }
 
+    /// <summary>The key without the tokens that a sender may change between attempts.</summary>
+    public string Stem => field ??= SenderTokens.StemOf(this);
+
     public bool IsNull => Address.Length == 0;
 
     /// <summary>

@@ -23,11 +23,16 @@ internal sealed record PolicyOptions
 
     public required bool BlocklistOnly { get; init; }
 
+    public bool LearnDomains { get; init; }
+
     public Network NetworkOf(Address client) => new(client, client.IsV6 ? PrefixV6 : PrefixV4);
 
     /// <summary>The row that an attempt stores if it is the first.</summary>
     public TripletRow RowFor(Attempt attempt, DateTimeOffset now) =>
         new(
             new Triplet(NetworkOf(attempt.Client), attempt.Sender, attempt.Recipient),
-            attempt.Client, attempt.Helo, now, now + GreyExpiry);
+            attempt.Client, attempt.Helo, now, now + GreyExpiry)
+        {
+            SpokeEarly = attempt.SpokeEarly,
+        };
 }

@@ -3,17 +3,10 @@ namespace Greylist.Policy;
 /// <summary>What must come again for a retry to count.</summary>
 internal readonly record struct Triplet(Network Network, Mailbox Sender, Mailbox Recipient)
 {
-    private static readonly Mailbox Anyone = new("*");
-
     /// <summary>
     /// Shared by all triplets with this sender domain and recipient, among which an SPF pool's retries are sought.
     /// </summary>
-    public string PoolKey => IsOverflow ? Network.ToString() : $"{Sender.DomainKey}\n{Recipient.Key}";
-
-    public bool IsOverflow => Sender == Anyone && Recipient == Anyone;
-
-    /// <summary>The one row that stands for all further triplets of a network that is at its cap.</summary>
-    public static Triplet OverflowOf(Network network) => new(network, Anyone, Anyone);
+    public string PoolKey => $"{Sender.DomainKey}\n{Recipient.Key}";
 }
 
 /// <summary>A stored triplet, with the client and HELO name of its first attempt.</summary>
@@ -28,6 +21,12 @@ internal sealed record TripletRow(Triplet Triplet, Address Client, string Helo, 
 
     public int Passes { get; init; }
 
+    /// <summary>The latest attempt came from an early talker.</summary>
+    public bool SpokeEarly { get; init; }
+
+    /// <summary>The store is at a cap, and keeps only a fingerprint of this triplet.</summary>
+    public bool IsOverflow { get; init; }
+
     /// <summary>
     /// Whether the row still counts for an attempt that would store <paramref name="fresh"/>. A row from the future
     /// means that the clock was set back; it starts anew, or its sender would wait for the clock to catch up.
@@ -40,6 +39,7 @@ internal sealed record TripletRow(Triplet Triplet, Address Client, string Helo, 
     /// <summary>Joins two records of one triplet. The earlier lookup wins.</summary>
     public TripletRow Merge(TripletRow other) => (other.FirstSeen < FirstSeen ? other : this) with
     {
+        SpokeEarly = SpokeEarly,
         Attempts = Math.Max(Attempts, other.Attempts),
         Passes = Math.Max(Passes, other.Passes),
         PassedAt = PassedAt is null || other.PassedAt < PassedAt ? other.PassedAt : PassedAt,

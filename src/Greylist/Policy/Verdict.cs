@@ -27,6 +27,7 @@ internal enum Rule
     Spamtrap,
     ForeignRecipient,
     LowPriorityMx,
+    LearnedDomain,
     Ripe,
     RipeInPool,
     FirstAttempt,
@@ -85,7 +86,7 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule, string Reason = "")
         $"{NameOf(Outcome)} rule={NameOf(Rule)}",
         Observed is { } observed ? $" would={NameOf(observed)}" : null,
         Row is { Attempts: > 1 } ? $" attempts={Row.Attempts}" : null,
-        Row is { Triplet.IsOverflow: true } ? $" overflow={Row.Triplet.Network}" : null,
+        Row is { IsOverflow: true } ? $" overflow={Row.Triplet.Network}" : null,
         Waited is { } waited ? $" waited={Duration.Format(waited)}" : null,
         Remaining is { } remaining ? $" passes-in={Duration.Format(remaining)}" : null,
         Source is null ? null : $" source={Source}");

@@ -76,7 +76,8 @@ internal sealed class SharedStore : IStore
             return shared;
         var lookup = await local.Store.RecordAsync(fresh).ConfigureAwait(false);
         // Redis may have come back, and the merge gone past, while this attempt waited for the connection that failed.
-        await TryWriteAsync(redis => redis.RestoreAsync([lookup.Row])).ConfigureAwait(false);
+        if (!lookup.Row.IsOverflow)
+            await TryWriteAsync(redis => redis.RestoreAsync([lookup.Row])).ConfigureAwait(false);
         return lookup;
     }
 
@@ -123,24 +124,28 @@ internal sealed class SharedStore : IStore
 
     private async Task<TripletLookup> SightAsync(RedisStore redis, TripletRow fresh, bool record)
     {
-        var here = await LocalCopy.TryAsync(local.Store.PeekAsync(fresh)).ConfigureAwait(false);
+        var peeking = LocalCopy.TryAsync(local.Store.PeekAsync(fresh));
+        var overflowed = await redis.Overflow.FindAsync(fresh).ConfigureAwait(false);
+        var here = await peeking.ConfigureAwait(false);
         var copy = here is { IsNew: false } ? here.Row : null;
-        IReadOnlyList<TripletRow>? pool = null;
-        if (here is not null && here.Row.Triplet != fresh.Triplet)
+        var earlier = copy is null ? overflowed : overflowed?.Merge(copy) ?? copy;
+
+        // This host's cap does not concern a triplet that another host has stored.
+        if (here is { Row.IsOverflow: true } && await redis.SightAsync(fresh, copy: null, record: false) is { IsNew: true } unknown)
         {
-            // This host is at a cap, which does not concern a triplet that another host has stored.
-            var elsewhere = await redis.PeekAsync(fresh);
-            if (elsewhere.IsNew)
-                (fresh, pool) = (fresh with { Triplet = here.Row.Triplet }, elsewhere.Pool);
-            else
-                copy = null;
+            var row = earlier is null ? fresh : earlier with { Attempts = record ? 2 : 1 };
+            if (record && copy is null)
+                await LocalCopy.TryAsync(local.Store.RecordAsync(fresh));
+            if (record && overflowed is null)
+                await redis.Overflow.AddAsync(row, fresh.FirstSeen);
+            return unknown with { Row = row with { IsOverflow = true }, IsNew = earlier is null };
         }
 
-        var lookup = await redis.SightAsync(fresh, copy, record);
+        var lookup = await redis.SightAsync(fresh, earlier, record);
         var isStale = copy is null || copy.FirstSeen < lookup.Row.FirstSeen;
         if (record)
             await LocalCopy.TryAsync(local.KeepAsync(lookup.Row, replacing: isStale));
-        return lookup with { Pool = pool ?? lookup.Pool };
+        return lookup;
     }
 
     private Task<bool> TryWriteAsync(Func<RedisStore, Task> write) => TryRedisAsync(async redis =>

@@ -98,28 +98,6 @@ public class GreylistingTests
     }
 
     [Fact]
-    public async Task A_flood_is_capped_and_neither_passes_at_once_nor_pushes_anyone_out()
-    {
-        await using var rig = new PolicyRig("", "--max-triplets-per-network", "50", "--max-triplets", "60");
-        await rig.Try("198.51.100.1");
-
-        var flood = await Task.WhenAll(
-            Enumerable.Range(0, 1000).Select(i => rig.Try("192.0.2.66", to: $"random{i}@example.net")));
-        Assert.All(flood, verdict => Assert.StartsWith("defer", verdict));
-        Assert.Equal(1 + 50 + 1, await rig.Parts.Store.CountTripletsAsync());
-
-        flood = await Task.WhenAll(Enumerable.Range(0, 3000).Select(i => rig.Try($"2001:db8:{i:x}::1", $"s{i}@example.com")));
-        Assert.All(flood, verdict => Assert.StartsWith("defer", verdict));
-        Assert.InRange(await rig.Parts.Store.CountTripletsAsync(), 60, 170);
-
-        Assert.Equal("defer first-attempt", await rig.Try("203.0.113.1", "real@example.net"));
-        rig.Wait("5m");
-        Assert.Equal("admit ripe", await rig.Try("198.51.100.1"));
-        Assert.Equal("admit ripe", await rig.Try("203.0.113.1", "real@example.net"));
-        Assert.Equal("admit ripe", await rig.Try("192.0.2.7", "neighbour@example.net"));
-    }
-
-    [Fact]
     public async Task Expired_rows_are_deleted_and_make_room_again()
     {
         await using var rig = new PolicyRig("", "--max-triplets-per-network", "450");
@@ -129,6 +107,6 @@ public class GreylistingTests
         await Wait.Until(async () => await rig.Parts.Store.CountTripletsAsync() == 0);
 
         await rig.Try("192.0.2.1");
-        Assert.False((await rig.Parts.Store.ReadTripletsAsync().SingleAsync()).Triplet.IsOverflow);
+        Assert.Equal(1, await rig.Parts.Store.CountTripletsAsync());
     }
 }

@@ -22,7 +22,7 @@ public class SpfPolicyTests
     [InlineData("ann@example.com", "198.51.100.10", "ann@example.com")]
     [InlineData("ann@example.com", "2001:db8::25", "ann@example.com")]
     [InlineData("01ab-77c2@bounce.example.com", "198.51.100.10", "01ac-9f10@bounce.example.com")]
-    [InlineData("01ab-77c2@bounce.example.com", "192.0.2.10", "01ac-9f10@bounce.example.com")]
+    [InlineData("one@bounce.example.com", "192.0.2.10", "other@bounce.example.com")]
     [InlineData("", "198.51.100.10", "")]
     public async Task A_retry_from_elsewhere_in_the_pool_counts_and_only_it_asks_DNS(
         string firstSender, string client, string sender)

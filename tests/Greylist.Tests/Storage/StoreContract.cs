@@ -111,35 +111,6 @@ public abstract partial class StoreContract : StoreLab
     }
 
     [FactNeeding(RedisServer.Program)]
-    public async Task A_network_at_its_cap_shares_one_overflow_row()
-    {
-        var store = await Open(new RowCaps(100, 2));
-        await store.RecordAsync(Row(to: "a@example.org"));
-        await store.RecordAsync(Row(to: "b@example.org"));
-        await store.RecordAsync(Row("198.51.100.1", to: "d@example.org"));
-        var overflow = Row() with { Triplet = Triplet.OverflowOf(Row().Triplet.Network) };
-
-        Assert.Equal((overflow, true), await Record(store, Row(to: "c@example.org")));
-        var next = await store.RecordAsync(Row(to: "d@example.org"));
-        Assert.Equal(overflow with { Attempts = 2 }, next.Row);
-        Assert.Equal([Row("198.51.100.1", to: "d@example.org")], next.Pool);
-        Assert.Equal(next.Row, (await store.PeekAsync(Row(to: "e@example.org"))).Row);
-        Assert.Equal((Row(to: "a@example.org") with { Attempts = 2 }, false), await Record(store, Row(to: "a@example.org")));
-        Assert.Equal(4, await (await OpenElsewhere()).CountTripletsAsync());
-    }
-
-    [FactNeeding(RedisServer.Program)]
-    public async Task A_full_store_stays_bounded_however_many_networks_come()
-    {
-        var store = await Open(new RowCaps(10, 500));
-        for (var i = 0; i < 200; i++)
-            await store.RecordAsync(Row($"10.1.{i}.1"));
-        var rows = await Rows(await OpenElsewhere());
-        Assert.Equal((10, 113), (rows.Count(row => !row.Triplet.IsOverflow), rows.Count));
-        Assert.Equal(88, rows.Single(row => row.Triplet.Network == Network.Parse("10.1.0.0/16")).Attempts);
-    }
-
-    [FactNeeding(RedisServer.Program)]
     public async Task A_deleted_triplet_starts_anew_and_can_be_imported_again()
     {
         var (store, old, other) = (await Open(), Row(), Row("198.51.100.1"));

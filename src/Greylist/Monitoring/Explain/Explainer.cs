@@ -48,7 +48,6 @@ internal sealed class Explainer(
         Address? client, Mailbox? sender, Mailbox? recipient, List<string> notes, CancellationToken cancel)
     {
         var (latest, matches) = (new PriorityQueue<TripletRow, DateTimeOffset>(), 0L);
-        List<Network> atTheirCap = [];
         try
         {
             await foreach (var row in store.ReadTripletsAsync())
@@ -57,11 +56,7 @@ internal sealed class Explainer(
                 if (client is { } address && !row.Triplet.Network.Contains(address))
                     continue;
                 if (!Covers(sender, row.Triplet.Sender) || !Covers(recipient, row.Triplet.Recipient))
-                {
-                    if (row.Triplet.IsOverflow && atTheirCap.Count < MostFindings)
-                        atTheirCap.Add(row.Triplet.Network);
                     continue;
-                }
                 latest.Enqueue(row, row.FirstSeen);
                 if (++matches > MostFindings)
                     latest.Dequeue();
@@ -70,13 +65,8 @@ internal sealed class Explainer(
             {
                 notes.Add(
                     $"No such attempt is stored from the last {Duration.Format(options.GreyExpiry)}. The mail has not come, "
-                    + "or its client was let in at once or tarpitted: look in the log, or explain the client's address.");
-            }
-            if (matches == 0 && atTheirCap.Count > 0)
-            {
-                notes.Add(
-                    "It may also be waiting from a network that is at its cap of triplets, since such attempts are stored "
-                    + $"without sender and recipient: {string.Join(", ", atTheirCap)}.");
+                    + "or its client was let in at once, was tarpitted, or is past a cap of triplets: look in the log, "
+                    + "or explain the client's address with the sender and the recipient.");
             }
         }
         catch (StoreException error)
@@ -108,14 +98,16 @@ internal sealed class Explainer(
         TripletRow? row = null;
         try
         {
-            row = await store.PeekAsync(options.RowFor(attempt, time.Now())) is { IsNew: false } seen ? seen.Row : null;
+            var seen = (await store.PeekAsync(options.RowFor(attempt, time.Now()))).IgnoringTokens();
+            row = seen.IsNew ? null : seen.Row;
         }
         catch (StoreException)
         {
             // The verdict will say so, if it needs the store.
         }
-        if (attempt.Helo.Length == 0 && row is not null)
-            attempt = attempt with { Helo = row.Helo };
+        // The next attempt is taken to behave as the last one did.
+        if (row is not null)
+            attempt = attempt with { Helo = attempt.Helo.Length > 0 ? attempt.Helo : row.Helo, SpokeEarly = row.SpokeEarly };
         var route = policy.PreviewRoute(attempt.Client);
         var verdict = route.Outcome == Outcome.Converse ? await policy.PreviewAsync(attempt) : route;
         return Describe(attempt.Client, attempt, verdict, verdict.Rule == Rule.RipeInPool ? verdict.Row : row, query);
@@ -147,7 +139,7 @@ internal sealed class Explainer(
             Attempts = row?.Attempts ?? passed?.Attempts ?? 0,
             FirstSeen = row?.FirstSeen ?? passed?.FirstSeen,
             PassedAt = row?.PassedAt ?? passed?.PassedAt,
-            PassesAt = verdict.Row?.FirstSeen + options.PassTime,
+            PassesAt = verdict.Rule == Rule.EarlyTalker ? null : verdict.Row?.FirstSeen + options.PassTime,
             Expires = entry?.Expires ?? row?.Expires,
             LetIn = verdict is { Rule: Rule.Blocklisted, Observed: null }
                 ? [.. Advice.Unblock(client, verdict, listings, lists.Statuses)]

@@ -12,8 +12,9 @@ internal static class LowPriorityMxRule
             || facts.Entries.FindPause(facts.Attempt.Recipient) is not null || await Traps.SpareAsync(facts))
             return null;
 
-        // A real sender tried the best MX first, though perhaps from another host.
+        // A real sender tried the best MX first, though perhaps from another host, of which a full store has kept no trace.
         var seen = await facts.PeekTripletAsync();
-        return seen.IsNew && !seen.Pool.Any(row => row.Triplet.Sender == facts.Attempt.Sender) ? Sprung : null;
+        return seen is { IsNew: true, Row.IsOverflow: false }
+            && !seen.Pool.Any(row => row.Triplet.Sender.Stem == facts.Attempt.Sender.Stem) ? Sprung : null;
     }
 }

@@ -46,6 +46,11 @@ internal sealed class RedisKeys(string prefix)
         return [pool, sender, $"{sender}:{IdOf(triplet)}"];
     }
 
+    /// <summary>Exists while the triplet's latest attempt is an early talker's. It lies on the shard of its shelves.</summary>
+    public RedisKey EarlyTalkOf(Triplet triplet) => $"{start}early:{{{Digest(triplet.PoolKey, PoolDigestLength)}}}:{IdOf(triplet)}";
+
+    public RedisKey BucketOf(OverflowPrint print) => $"{start}overflow:{print.Bucket}";
+
     public bool HoldsTriplets(string key) =>
         key.StartsWith(start + "{", StringComparison.Ordinal) && key.IndexOf('}') == start.Length + 1 + PoolDigestLength;
 

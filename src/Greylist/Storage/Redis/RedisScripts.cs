@@ -17,8 +17,8 @@ internal static class RedisScripts
         """;
 
     /// <summary>
-    /// KEYS: the triplet's shelves. ARGV: now, the fresh row, this host's copy or nothing, and 1 to count or 0 to look.
-    /// Returns the row, whether it is new, and the two shelves that hold its pool.
+    /// KEYS: the triplet's shelves, and its note of early talk. ARGV: now, the fresh row, a copy or nothing, 1 to count or 0 to
+    /// look, and 1 for an early talker. Returns the row, whether it is new, the two shelves that hold its pool, and the note.
     /// </summary>
     public const string Record = Shelves + """
         local fresh, copy, step = parse(ARGV[2]), parse(ARGV[3]), tonumber(ARGV[4])
@@ -27,12 +27,18 @@ internal static class RedisScripts
                 and fresh.first - row.first <= fresh.expires - fresh.first
         end
 
-        local place = find(1, fresh.id)
+        local place = find(1, fresh.id, KEYS[4])
         local row = counts(place.row) and place.row or nil
         if counts(copy) and not void(copy, place) then row = row and merge(row, copy) or copy end
         if row then row.attempts = row.attempts + step end
-        if step == 1 then put(place, row or fresh) end
-        return {format(row or fresh), row and 0 or 1, place.texts[1], place.texts[2]}
+        local early = row and place.texts[4]
+        if step == 1 then
+            put(place, row or fresh)
+            early = ARGV[5] == '1'
+            if early then redis.call('SET', KEYS[4], 1, 'PX', whole((row or fresh).expires - now + 1)) end
+            if not early and place.texts[4] then redis.call('DEL', KEYS[4]) end
+        end
+        return {format(row or fresh), row and 0 or 1, place.texts[1], place.texts[2], early and 1 or 0}
         """;
 
     /// <summary>
@@ -153,8 +159,9 @@ internal static class RedisScripts
         local function void(copy, place) return place.deleted and copy.first <= place.deleted end
 
         -- The shelf that has this triplet, or else the first with room; its other rows; and what is known of the triplet.
-        local function find(at, id)
-            local texts, place = redis.call('MGET', KEYS[at], KEYS[at + 1], KEYS[at + 2]), nil
+        -- Further keys are read along with the shelves.
+        local function find(at, id, ...)
+            local texts, place = redis.call('MGET', KEYS[at], KEYS[at + 1], KEYS[at + 2], ...), nil
             for i = 1, 3 do
                 local shelf, own = {key = KEYS[at + i - 1], others = {}, expires = 0, texts = texts}, nil
                 for line in (texts[i] or ''):gmatch('[^\n]+') do

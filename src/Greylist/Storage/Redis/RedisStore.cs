@@ -26,6 +26,7 @@ internal sealed class RedisStore : IStore
     {
         (this.link, this.time, options, clock) = (link, time, dialer.Options, dialer.Clock);
         (keys, lines) = (new RedisKeys(options.Prefix), new RedisLines(clock));
+        Overflow = new RedisOverflow(link, keys, clock);
     }
 
     public event Action<IReadOnlyList<Entry>>? EntriesChanged { add { } remove { } }
@@ -33,6 +34,8 @@ internal sealed class RedisStore : IStore
     public event Action? Emptied { add { } remove { } }
 
     public string? Fault => link.Fault;
+
+    public RedisOverflow Overflow { get; }
 
     /// <summary>Succeeds only if every shard answers.</summary>
     public static async Task<RedisStore> ConnectAsync(RedisDialer dialer, TimeProvider time)
@@ -62,21 +65,27 @@ internal sealed class RedisStore : IStore
         clock.Observe((long)reply[1], asked, options.HostClock.GetUtcNow());
     }
 
-    public Task<TripletLookup> RecordAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: true);
+    public async Task<TripletLookup> RecordAsync(TripletRow fresh) =>
+        await SightAsync(fresh, await Overflow.FindAsync(fresh), record: true);
 
-    public Task<TripletLookup> PeekAsync(TripletRow fresh) => SightAsync(fresh, copy: null, record: false);
+    public async Task<TripletLookup> PeekAsync(TripletRow fresh) =>
+        await SightAsync(fresh, await Overflow.FindAsync(fresh), record: false);
 
-    /// <param name="copy">This host's row for the triplet, which counts in case Redis has lost or never had it.</param>
+    /// <param name="copy">The triplet as this host or the overflow table knows it, in case Redis has no row for it.</param>
     public async Task<TripletLookup> SightAsync(TripletRow fresh, TripletRow? copy, bool record)
     {
         var (triplet, poolKey) = (fresh.Triplet, fresh.Triplet.PoolKey);
-        RedisValue[] values = [clock.ToServer(fresh.FirstSeen), lines.Of(fresh), copy is null ? "" : lines.Of(copy), record];
-        var reply = await link.RunAsync(RedisScripts.Record, keys.ShelvesOf(triplet), values).ConfigureAwait(false);
+        var reply = await link.RunAsync(
+            RedisScripts.Record, [.. keys.ShelvesOf(triplet), keys.EarlyTalkOf(triplet)], clock.ToServer(fresh.FirstSeen),
+            lines.Of(fresh), copy is null ? "" : lines.Of(copy), record, fresh.SpokeEarly).ConfigureAwait(false);
         var pool = lines.ReadRows((string?)reply[2]).Concat(lines.ReadRows((string?)reply[3]))
             .Where(row => row.Triplet != triplet && row.CountsFor(fresh) && row.Triplet.PoolKey == poolKey)
             .OrderBy(row => row.Triplet.Sender != triplet.Sender);
-        return new TripletLookup(
-            lines.ReadRow((string)reply[0]!) ?? fresh, IsNew: (bool)reply[1], [.. pool.Take(IStore.PoolLimit)]);
+        var own = (lines.ReadRow((string)reply[0]!) ?? fresh) with { SpokeEarly = (bool)reply[4] };
+        var lookup = new TripletLookup(own, IsNew: (bool)reply[1], [.. pool.Take(IStore.PoolLimit)]);
+        if (record && lookup.IsLostInPool)
+            await Overflow.AddAsync(own, fresh.FirstSeen).ConfigureAwait(false);
+        return lookup;
     }
 
     /// <summary>All or nothing for up to <see cref="MostAtOnce"/> changes on one server; in a cluster, for each slot.</summary>

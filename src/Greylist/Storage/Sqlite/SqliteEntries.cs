@@ -28,8 +28,10 @@ internal static class SqliteEntries
             .With(now).With(most).Run();
 
     public static bool AnyExpired(SqliteDatabase database, DateTimeOffset now) =>
-        database["SELECT EXISTS (SELECT 1 FROM entry WHERE expires <= ?1) OR EXISTS (SELECT 1 FROM triplet WHERE expires < ?1)"]
-            .With(now).Number() == 1;
+        database["""
+            SELECT EXISTS (SELECT 1 FROM entry WHERE expires <= ?1) OR EXISTS (SELECT 1 FROM triplet WHERE expires < ?1)
+                OR EXISTS (SELECT 1 FROM overflow WHERE expires < ?1)
+            """].With(now).Number() == 1;
 
     private static Entry Read(SqliteStatement row)
     {

@@ -34,6 +34,15 @@ internal static class SqliteSchema
         CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, line TEXT NOT NULL, expires INTEGER NOT NULL);
         CREATE INDEX outbox_by_expiry ON outbox (expires);
         """,
+        // From this format on, an entry may also be a learned domain.
+        """
+        ALTER TABLE triplet ADD COLUMN spoke_early INTEGER NOT NULL DEFAULT 0;
+
+        CREATE TABLE overflow (
+            bucket INTEGER NOT NULL, id INTEGER NOT NULL, network INTEGER NOT NULL, client INTEGER NOT NULL,
+            first_seen INTEGER NOT NULL, expires INTEGER NOT NULL, PRIMARY KEY (bucket, id)) WITHOUT ROWID;
+        CREATE INDEX overflow_by_expiry ON overflow (expires);
+        """,
     ];
 
     public static int Version => Steps.Length;

@@ -97,6 +97,7 @@ internal sealed class SqliteStore : IStore
             database.InTransaction(() =>
             {
                 SqliteEntries.Expire(database, now, ExpiryStep);
+                SqliteOverflow.Expire(database, now, ExpiryStep);
                 expired = SqliteTriplets.Expire(database, now, ExpiryStep);
             });
         }

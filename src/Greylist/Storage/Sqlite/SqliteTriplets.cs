@@ -7,25 +7,27 @@ namespace Greylist.Storage.Sqlite;
 /// <summary>The SQL for triplets.</summary>
 internal static class SqliteTriplets
 {
-    private const string Columns = "network, sender, recipient, client, helo, first_seen, expires, attempts, passed_at, passes";
+    private const string Columns =
+        "network, sender, recipient, client, helo, first_seen, expires, attempts, passed_at, passes, spoke_early";
     private const string Select = $"SELECT {Columns}, id FROM triplet";
 
     public static TripletLookup Record(SqliteDatabase database, TripletRow fresh, RowCaps caps, bool write)
     {
         var (own, pool) = Survey(database, fresh);
-        var network = fresh.Triplet.Network;
-        if (own is null && caps.Overflow(network, Count(database), Count(database, network.ToString())) is { } overflow)
-        {
-            // A network's own overflow row goes on counting after the store has turned to wider ones.
-            own = Find(database, Triplet.OverflowOf(fresh.Triplet.Network)) ?? Find(database, overflow);
-            fresh = fresh with { Triplet = own?.Row.Triplet ?? overflow };
-        }
+        // Room may have come free since the first attempt, so the overflow table is asked below the caps too.
+        var earlier = own is not null && own.Row.CountsFor(fresh) ? own.Row : SqliteOverflow.Find(database, fresh);
+        var row = earlier is null ? fresh
+            : write ? earlier with { Attempts = earlier.Attempts + 1, SpokeEarly = fresh.SpokeEarly }
+            : earlier;
+        if (own is null && (Count(database) >= caps.InAll || Count(database, $"{fresh.Triplet.Network}") >= caps.PerNetwork))
+            row = row with { IsOverflow = true };
 
-        var counts = own is not null && own.Row.CountsFor(fresh);
-        var row = counts ? own!.Row with { Attempts = own.Row.Attempts + (write ? 1 : 0) } : fresh;
-        if (write)
+        var lookup = new TripletLookup(row, IsNew: earlier is null, pool);
+        if (write && !row.IsOverflow)
             Write(database, own?.Id, row);
-        return new TripletLookup(row, IsNew: !counts, pool);
+        if (write && lookup is { IsNew: true, Row.IsOverflow: true } or { IsLostInPool: true })
+            SqliteOverflow.Add(database, row);
+        return lookup;
     }
 
     public static void Merge(SqliteDatabase database, TripletRow row, DateTimeOffset now)
@@ -38,6 +40,7 @@ internal static class SqliteTriplets
     {
         if (Find(database, triplet) is { } stored)
             Delete(database, stored.Id, triplet.Network.ToString());
+        SqliteOverflow.Delete(database, triplet);
     }
 
     /// <summary>Deletes up to <paramref name="most"/> expired rows, and returns how many.</summary>
@@ -91,10 +94,11 @@ internal static class SqliteTriplets
     {
         var network = row.Triplet.Network.ToString();
         var statement = database[id is null
-            ? $"INSERT INTO triplet ({Columns}, pool_hash, member_hash) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-            : $"UPDATE triplet SET ({Columns}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?"];
+            ? $"INSERT INTO triplet ({Columns}, pool_hash, member_hash) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+            : $"UPDATE triplet SET ({Columns}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?"];
         statement.With(network).With(row.Triplet.Sender.Address).With(row.Triplet.Recipient.Address).With(row.Client.ToString())
-            .With(row.Helo).With(row.FirstSeen).With(row.Expires).With(row.Attempts).With(row.PassedAt).With(row.Passes);
+            .With(row.Helo).With(row.FirstSeen).With(row.Expires).With(row.Attempts).With(row.PassedAt).With(row.Passes)
+            .With(row.SpokeEarly ? 1 : 0);
         if (id is { } existing)
         {
             statement.With(existing).Run();
@@ -123,11 +127,12 @@ internal static class SqliteTriplets
     {
         var triplet = new Triplet(Network.Parse(row.Text(0)), new Mailbox(row.Text(1)), new Mailbox(row.Text(2)));
         var client = Address.Parse(row.Text(3));
-        return new Stored(row.Integer(10), new TripletRow(triplet, client, row.Text(4), row.Time(5), row.Time(6))
+        return new Stored(row.Integer(11), new TripletRow(triplet, client, row.Text(4), row.Time(5), row.Time(6))
         {
             Attempts = (int)row.Integer(7),
             PassedAt = row.IsNull(8) ? null : row.Time(8),
             Passes = (int)row.Integer(9),
+            SpokeEarly = row.Integer(10) != 0,
         });
     }
 

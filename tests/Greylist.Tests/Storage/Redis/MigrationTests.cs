@@ -31,7 +31,7 @@ public sealed class MigrationTests : StoreLab
             Triplets =
             [
                 Row(from: ""),
-                Row() with { Triplet = Triplet.OverflowOf(Row().Triplet.Network) },
+                Row(from: "*", to: "*"),
                 .. Enumerable.Range(0, 1500).Select(
                     i => Row($"2001:db8:{i}::1", $"Ann{i % 9}@Example.com") with { PassedAt = Now.AddMilliseconds(i) }),
             ],

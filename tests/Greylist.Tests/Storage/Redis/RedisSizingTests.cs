@@ -15,7 +15,7 @@ public sealed class RedisSizingTests(ITestOutputHelper output) : StoreLab
         int.Parse(Environment.GetEnvironmentVariable("GREYLIST_SIZING") ?? "1500", CultureInfo.InvariantCulture);
 
     [FactNeeding(RedisServer.Program)]
-    public async Task An_attempt_takes_one_request_and_a_triplet_a_few_hundred_bytes()
+    public async Task An_attempt_takes_two_requests_and_a_triplet_a_few_hundred_bytes()
     {
         var redis = Own(await RedisServer.Start("latency-tracking no"));
         var store = await Bare(redis.Url);
@@ -41,7 +41,7 @@ public sealed class RedisSizingTests(ITestOutputHelper output) : StoreLab
         output.WriteLine($"local copy: {new FileInfo(Files["copy.db"]).Length / Count} bytes a triplet");
 
         Assert.Equal(
-            [(1, 3), (1, 3), (1, 7), (1, 5), (0, 1)],
+            [(2, 5), (2, 5), (1, 7), (1, 5), (0, 1)],
             new[] { first, retry, whitening, renewal, following }.Select(cost => (cost.Requests, cost.Commands)));
         Assert.InRange(first.Memory, 150, 450);
         Assert.InRange(whitening.Memory, 150, 600);
