@@ -4,11 +4,12 @@ internal static class TlsSettings
 {
     public static readonly SettingGroup Group = new("TLS");
 
-    public static readonly Setting<string?> Certificate = Group.Optional(
-        "certificate", "FILE", Values.NotEmpty, "Our certificate and its chain in PEM, with which STARTTLS is offered.", "-C");
+    public static readonly Setting<IReadOnlyList<string>> Certificate = Group.List(
+        "certificate", "FILE", Values.NotEmpty,
+        "A certificate and its chain in PEM, with which STARTTLS is offered. Of several, SNI chooses, or else the first.", "-C");
 
-    public static readonly Setting<string?> Key = Group.Optional(
-        "key", "FILE", Values.NotEmpty, "The certificate's private key in PEM, RSA or ECDSA, without a passphrase.", "-K");
+    public static readonly Setting<IReadOnlyList<string>> Key = Group.List(
+        "key", "FILE", Values.NotEmpty, "Each certificate's private key in PEM, RSA or ECDSA, without a passphrase.", "-K");
 
     public static readonly Setting<TimeSpan> Timeout = Group.Value(
         "handshake-timeout", "DURATION", Values.PositiveDuration, "30s", "How long a client's TLS handshake may take.");

@@ -5,6 +5,7 @@ using Greylist.Monitoring.Status;
 using Greylist.Policy;
 using Greylist.Proxy.Relay;
 using Greylist.Proxy.Sessions;
+using Greylist.Proxy.Tls;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 using Greylist.Storage.Sqlite;
@@ -41,7 +42,7 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
         var drop = PrivilegeDrop.Plan(config, log);
         using var listeners = new Listeners(endpoints);
         var health = new Health();
-        var rootOnlyTls = drop?.LoadRootOnlyTls(health, time);
+        using var keys = drop?.StartKeyReader() ?? new KeyReader();
         drop?.Finish();
 
         await using var store = await config.OpenStoreAsync(StoreRole.Daemon, time, log);
@@ -52,7 +53,7 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
 
         using var events = new EventPart(config, health, time, log);
         housekeeping.Reloaded += events.Reopen;
-        using var tls = rootOnlyTls ?? new TlsPart(config, policy.Watcher, health, time, log);
+        using var tls = new TlsPart(config, keys, policy.Watcher, health, time, log);
         var backends = new Backends(config.BackendOptions(fileLimit), loop, tls.Client, policy.Dns, log)
         {
             OffersTls = tls.Server is not null,

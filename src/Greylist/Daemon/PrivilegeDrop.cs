@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Greylist.Configuration;
 using Greylist.Daemon.Parts;
+using Greylist.Proxy.Tls;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
@@ -28,16 +29,11 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
             : new PrivilegeDrop(account, config, log);
     }
 
-    /// <summary>Null unless our certificate or key is closed to the user. Nothing can follow the files then.</summary>
-    public TlsPart? LoadRootOnlyTls(Health health, TimeProvider time)
-    {
-        if (TlsPart.Files(config) is not { } files
-            || Array.Find([files.Key, files.Chain], path => !account.CanRead(path)) is not { } hidden)
-            return null;
-        var tls = new TlsPart(config, new FileWatcher(), health, time, log);
-        log.Warn($"{hidden}: user {account.Name} may not read it, so changed TLS files take effect only at a restart");
-        return tls;
-    }
+    /// <summary>Null unless a certificate or key is closed to the user. Otherwise no process stays root.</summary>
+    public KeyReader? StartKeyReader() =>
+        TlsPart.Files(config) is var pairs && pairs.Any(files => !account.CanRead(files.Key) || !account.CanRead(files.Chain))
+            ? KeyReader.WithChild(pairs)
+            : null;
 
     public void Finish()
     {

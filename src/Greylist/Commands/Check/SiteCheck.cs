@@ -3,6 +3,7 @@ using Greylist.Daemon;
 using Greylist.Daemon.Parts;
 using Greylist.Monitoring.Checks;
 using Greylist.Policy;
+using Greylist.Proxy.Tls;
 using Greylist.Runtime;
 using Greylist.Spf;
 using Greylist.Storage.Sqlite;
@@ -29,9 +30,9 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
         findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
-        findings.AddRange(TlsPart.Files(config) is { } files
-            ? CertificateCheck.Run(files, config.Hostname(), time.GetUtcNow())
-            : [Finding.Warning("certificate", "none is set, so new senders are not offered STARTTLS; set certificate and key")]);
+        var certificates = new CertificateCheck(config.Hostname(), time.GetUtcNow());
+        findings.AddRange(
+            certificates.Run(TlsPart.Files(config), config.Get(ProcessSettings.User) is not null || KeyReader.IsPackaged));
         await CheckBackendsAsync();
         return findings;
     }
@@ -96,7 +97,7 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         }
         try
         {
-            var (options, offersTls) = (config.BackendOptions(fileLimit), TlsPart.Files(config) is not null);
+            var (options, offersTls) = (config.BackendOptions(fileLimit), TlsPart.Files(config).Count > 0);
             var tls = TlsPart.NewClient(config, new FileWatcher(), NullLogger.Instance);
             var eachBackend = await CommandLoop.RunAsync(time, loop =>
                 Task.WhenAll(options.Servers.Select(new BackendCheck(loop, options, tls, offersTls, gateways).RunAsync)));

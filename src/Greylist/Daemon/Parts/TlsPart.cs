@@ -7,23 +7,26 @@ namespace Greylist.Daemon.Parts;
 /// <summary>Both sides of TLS. Until a certificate or a CA is set, nothing here loads the system's TLS library.</summary>
 internal sealed class TlsPart : IDisposable
 {
-    private readonly ServerCertificate? certificate;
+    private const int MostPairs = 1000;
 
-    public TlsPart(Config config, FileWatcher watcher, Health health, TimeProvider time, ILogger log)
+    private readonly List<ServerCertificate> certificates = [];
+
+    public TlsPart(Config config, KeyReader keys, FileWatcher watcher, Health health, TimeProvider time, ILogger log)
     {
         Client = NewClient(config, watcher, log);
-        if (Files(config) is not { } files)
+        foreach (var files in Files(config))
+            certificates.Add(new ServerCertificate(files, config.Get(TlsSettings.OcspStapling), keys, watcher, time, log));
+        if (certificates.Count == 0)
             return;
 
-        certificate = new ServerCertificate(files, config.Get(TlsSettings.OcspStapling), watcher, time, log);
         var options = new TlsServerOptions(
             config.Get(TlsSettings.Timeout),
             config.Get(TlsSettings.MaxHandshakes),
             config.Get(TlsSettings.RequestClientCertificate),
             config.Get(TlsSettings.Trace));
-        var server = new TlsServer(certificate, options, log);
+        var server = new TlsServer(certificates, options, log);
         Server = server;
-        health.Parts.Add(("certificate", () => certificate.Fault));
+        health.Parts.Add(("certificate", () => certificates.Select(each => each.Fault).OfType<string>().FirstOrDefault()));
         health.Counters.Add(("tls_handshakes", "TLS handshakes with clients that succeeded.", () => server.Succeeded));
         health.Counters.Add(("tls_handshakes_failed", "TLS handshakes with clients that failed.", () => server.Failed));
         health.Counters.Add(("tls_handshakes_refused", "STARTTLS commands refused at max-handshakes.", () => server.Refused));
@@ -33,15 +36,19 @@ internal sealed class TlsPart : IDisposable
 
     public ITlsClient Client { get; }
 
-    /// <summary>Null if no certificate is set.</summary>
-    public static PairFiles? Files(Config config) => (config.Get(TlsSettings.Certificate), config.Get(TlsSettings.Key)) switch
+    /// <summary>Each certificate with the key that has the same place in its list.</summary>
+    public static IReadOnlyList<PairFiles> Files(Config config)
     {
-        ({ } chain, { } key) => new PairFiles(chain, key),
-        (null, null) when config.Get(TlsSettings.OcspStapling) || config.Get(TlsSettings.RequestClientCertificate) =>
-            throw new UsageException("ocsp-stapling and request-client-certificate need certificate (-C) and key (-K)"),
-        (null, null) => null,
-        _ => throw new UsageException("certificate (-C) and key (-K) go together; give both, even if they are one file"),
-    };
+        var (chains, keys) = (config.Get(TlsSettings.Certificate), config.Get(TlsSettings.Key));
+        if (chains.Count != keys.Count)
+            throw new UsageException(
+                "certificate (-C) and key (-K) go together; give one key for each certificate, even if they are one file");
+        if (chains.Count == 0 && (config.Get(TlsSettings.OcspStapling) || config.Get(TlsSettings.RequestClientCertificate)))
+            throw new UsageException("ocsp-stapling and request-client-certificate need certificate (-C) and key (-K)");
+        return chains.Count > MostPairs
+            ? throw new UsageException($"certificate (-C) is given more often than the limit of {MostPairs}")
+            : [.. chains.Zip(keys, (chain, key) => new PairFiles(chain, key))];
+    }
 
     public static ITlsClient NewClient(Config config, FileWatcher watcher, ILogger log) => new BackendTlsClient(
         new BackendTrust(
@@ -51,5 +58,5 @@ internal sealed class TlsPart : IDisposable
         watcher,
         log);
 
-    public void Dispose() => certificate?.Dispose();
+    public void Dispose() => certificates.ForEach(each => each.Dispose());
 }

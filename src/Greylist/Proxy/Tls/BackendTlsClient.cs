@@ -30,12 +30,23 @@ internal sealed class BackendTlsClient : ITlsClient
 
     public bool Verifies => authorities is not null || trust.Pins.Count > 0;
 
-    public async Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel)
+    public Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel) =>
+        ConnectAsync(plain, host, null, cancel);
+
+    public async Task<TlsSession> ConnectAsync(Stream plain, string host, string? serverName, CancellationToken cancel)
     {
         var wire = new WireTap(plain, trace ? step => log.Info($"backend {host}: TLS trace: {step}") : null);
-        var name = trust.Name ?? host;
+        // A client must not choose which certificate is verified.
+        var name = !Verifies && DomainName.TryParse(serverName ?? "", out var asked) ? asked.Value : trust.Name ?? host;
         string? objection = null;
+        var askedForCertificate = false;
         var options = PeerCertificates.ClientOptions(name, (leaf, sent) => (objection = Objection(leaf, sent, name)) is null);
+        // The runtime also calls this before the handshake, when it has not yet seen the backend's certificate.
+        options.LocalCertificateSelectionCallback = (_, _, _, shown, _) =>
+        {
+            askedForCertificate |= shown is not null;
+            return null!;
+        };
         SslStream stream;
         try
         {
@@ -47,7 +58,7 @@ internal sealed class BackendTlsClient : ITlsClient
         }
         var facts = HandshakeFacts.Of(stream, wire);
         log.Info($"backend {host}: TLS established: {facts} verified={(Verifies ? "yes" : "no")}");
-        return new TlsSession(stream, facts.Summary);
+        return new TlsSession(stream, facts.Summary) { AskedForCertificate = askedForCertificate };
     }
 
     private string? Objection(X509Certificate2? leaf, X509Certificate2[] sent, string name)

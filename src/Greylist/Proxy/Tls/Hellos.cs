@@ -1,20 +1,16 @@
-using System.Net.Security;
 using System.Text;
 
 namespace Greylist.Proxy.Tls;
-
-/// <summary>What a client's hello asks for. The names are a stranger's text.</summary>
-/// <param name="Versions">As on the wire. A client older than TLS 1.3 names only its newest.</param>
-internal sealed record ClientOffer(IReadOnlyList<int> Versions, string? ServerName, IReadOnlyList<string> Protocols);
 
 /// <summary>Reads the two hello messages (RFC 8446 sections 4.1.2 and 4.1.3).</summary>
 internal static class Hellos
 {
     public const byte Client = 1, Server = 2;
+    public const int MostListed = 40;
 
     private const int RandomLength = 32;
-    private const int MostListed = 40;
-    private const int ServerNameExtension = 0, GroupsExtension = 10, AlpnExtension = 16, VersionsExtension = 43;
+    private const int ServerNameExtension = 0, GroupsExtension = 10, SignaturesExtension = 13;
+    private const int AlpnExtension = 16, VersionsExtension = 43;
 
     /// <summary>The start of the random value by which a server's hello asks for another from the client.</summary>
     private static ReadOnlySpan<byte> RetryMark => [0xcf, 0x21, 0xad, 0x74, 0xe5, 0x9a, 0x61, 0x11];
@@ -28,7 +24,9 @@ internal static class Hellos
         var ciphers = hello.Vector(2).Codes();
         hello.Vector(1);
 
-        var (serverName, protocols, groups) = ((string?)null, new List<string>(), new List<int>());
+        string? serverName = null;
+        List<string> protocols = [];
+        List<int> groups = [], signatures = [];
         for (var extensions = hello.IsEmpty ? default : hello.Vector(2); !extensions.IsEmpty;)
         {
             var type = extensions.Number(2);
@@ -37,6 +35,8 @@ internal static class Hellos
                 versions = data.Vector(1).Codes();
             else if (type == GroupsExtension)
                 groups = data.Vector(2).Codes();
+            else if (type == SignaturesExtension)
+                signatures = data.Vector(2).Codes();
             else if (type == ServerNameExtension && data.Vector(2) is var names && names.Number(1) == 0)
                 serverName = names.Vector(2).Text();
             else if (type == AlpnExtension)
@@ -48,11 +48,15 @@ internal static class Hellos
         if (hello.RanOut)
             return new WireStep(StepKind.Message, "client_hello", "(malformed)");
 
-        var detail = $"versions={List(versions, TlsNames.Version)} sni={TlsNames.Word(serverName)} "
-            + $"alpn={TlsNames.Word(string.Join(',', protocols))} "
-            + $"groups={List(groups, TlsNames.Group)} ciphers={List(ciphers, Cipher)}";
-        return new WireStep(
-            StepKind.Message, "client_hello", detail, new ClientOffer([.. versions.Take(MostListed)], serverName, protocols));
+        var offer = new ClientOffer([.. versions.Take(MostListed)])
+        {
+            ServerName = serverName,
+            Protocols = protocols,
+            Suites = ciphers,
+            Groups = groups,
+            Signatures = signatures,
+        };
+        return new WireStep(StepKind.Message, "client_hello", Offer: offer);
     }
 
     public static WireStep OfServer(ReadOnlySpan<byte> body)
@@ -70,17 +74,9 @@ internal static class Hellos
             if (type == VersionsExtension)
                 version = data.Number(2);
         }
-        var detail = hello.RanOut ? "(malformed)" : $"version={TlsNames.Version(version)} cipher={Cipher(cipher)}";
+        var detail = hello.RanOut ? "(malformed)" : $"version={TlsNames.Version(version)} cipher={TlsNames.Suite(cipher)}";
         return new WireStep(StepKind.Message, name, detail);
     }
-
-    private static string Cipher(int code) =>
-        code == 0xff ? "TLS_EMPTY_RENEGOTIATION_INFO_SCSV" : Enum.GetName((TlsCipherSuite)code) ?? $"0x{code:x4}";
-
-    private static string List(List<int> codes, Func<int, string> name) =>
-        codes.Count == 0
-            ? "none"
-            : string.Join(',', codes.Take(MostListed).Select(name)) + (codes.Count > MostListed ? ",..." : "");
 
     /// <summary>Past the end it reads nothing, and says so in <see cref="RanOut"/>.</summary>
     private ref struct Reader(ReadOnlySpan<byte> bytes)

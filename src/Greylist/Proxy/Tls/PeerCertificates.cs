@@ -29,6 +29,7 @@ internal static class PeerCertificates
             AllowRenegotiation = false,
             // A resumed handshake shows no chain.
             AllowTlsResume = false,
+            CipherSuitesPolicy = OpenSsl.ClientSuites,
             CertificateChainPolicy = Offline(),
             RemoteCertificateValidationCallback = (_, certificate, chain, _) => accept(
                 certificate is null ? null : Copy(certificate),

@@ -1,9 +1,12 @@
+using System.Net.Security;
+
 namespace Greylist.Proxy.Tls;
 
 /// <summary>Names for the numbers on the wire, from IANA's TLS registries.</summary>
 internal static class TlsNames
 {
-    public const int Tls12 = 0x0303;
+    public const int Tls12 = 0x0303, Tls13 = 0x0304;
+    public const int P256 = 23, P384 = 24, P521 = 25;
 
     private const int LongestWord = 255;
 
@@ -21,9 +24,9 @@ internal static class TlsNames
 
     public static string Group(int code) => code switch
     {
-        23 => "secp256r1",
-        24 => "secp384r1",
-        25 => "secp521r1",
+        P256 => "secp256r1",
+        P384 => "secp384r1",
+        P521 => "secp521r1",
         29 => "x25519",
         30 => "x448",
         256 => "ffdhe2048",
@@ -34,6 +37,9 @@ internal static class TlsNames
         4588 => "X25519MLKEM768",
         _ => $"0x{code:x4}",
     };
+
+    public static string Suite(int code) =>
+        code == 0xff ? "TLS_EMPTY_RENEGOTIATION_INFO_SCSV" : Enum.GetName((TlsCipherSuite)code) ?? $"0x{code:x4}";
 
     public static string Message(int type) => type switch
     {

@@ -7,8 +7,8 @@ namespace Greylist.Proxy.Tls;
 
 internal sealed record TlsServerOptions(TimeSpan HandshakeLimit, int MostHandshakes, bool RequestClientCertificate, bool Trace);
 
-/// <summary>Handshakes with clients. Versions and ciphers are left to the system's TLS library and its configuration.</summary>
-internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions options, ILogger log) : ITlsServer
+/// <summary>Handshakes with clients.</summary>
+internal sealed class TlsServer(IReadOnlyList<ServerCertificate> certificates, TlsServerOptions options, ILogger log) : ITlsServer
 {
     private int running;
     private long succeeded;
@@ -35,6 +35,10 @@ internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions 
         return null;
     }
 
+    public bool CanServe(ClientOffer offer) =>
+        offer.Versions.Any(version => version >= TlsNames.Tls12) && OpenSsl.SharesSuite(offer)
+        && certificates.Any(each => offer.Takes(each.Current.Curve));
+
     public async Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel)
     {
         var wire = new WireTap(plain, options.Trace ? step => log.Info($"{client}: TLS trace: {step}") : null);
@@ -59,7 +63,7 @@ internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions 
             using var shown = (X509Certificate2?)stream.RemoteCertificate;
             log.Info($"{client}: TLS client certificate: {Describe(shown)}");
         }
-        return new TlsSession(stream, facts.Summary);
+        return new TlsSession(stream, facts.Summary) { ServerName = facts.ServerName };
     }
 
     private static string Describe(X509Certificate2? shown)
@@ -82,7 +86,7 @@ internal sealed class TlsServer(ServerCertificate certificate, TlsServerOptions 
         var protocol = wire.Offer?.Protocols.FirstOrDefault(HandshakeFacts.SmtpProtocols.Contains);
         return new SslServerAuthenticationOptions
         {
-            ServerCertificateContext = certificate.Current,
+            ServerCertificateContext = CertificateChoice.For(wire.Offer, [.. certificates.Select(each => each.Current)]).Context,
             AllowRenegotiation = false,
             ApplicationProtocols = protocol is null ? null : [new SslApplicationProtocol(protocol)],
             ClientCertificateRequired = options.RequestClientCertificate,

@@ -63,7 +63,7 @@ internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStrea
 
     private async ValueTask<int> ReadWatchedAsync(Memory<byte> buffer, CancellationToken cancel)
     {
-        var count = await base.ReadAsync(buffer, cancel);
+        var count = await base.ReadAsync(buffer, cancel).ConfigureAwait(false);
         received?.Add(buffer.Span[..count]);
         return count;
     }

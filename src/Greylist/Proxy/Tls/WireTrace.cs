@@ -13,7 +13,7 @@ internal enum StepKind
 /// <summary>One thing seen on the wire. Its text is safe to log.</summary>
 internal sealed record WireStep(StepKind Kind, string Name, string Detail = "", ClientOffer? Offer = null)
 {
-    public override string ToString() => Detail.Length == 0 ? Name : $"{Name} {Detail}";
+    public override string ToString() => Detail.Length > 0 ? $"{Name} {Detail}" : Offer is null ? Name : $"{Name} {Offer}";
 }
 
 /// <summary>
@@ -32,7 +32,7 @@ internal static class WireTrace
     {
         if (bytes is [>= 0x80, _, 1, var major, var minor, ..])
             return [new WireStep(
-                StepKind.Message, "client_hello", "in the format of SSLv2", new ClientOffer([(major << 8) | minor], null, []))];
+                StepKind.Message, "client_hello", "in the format of SSLv2", new ClientOffer([(major << 8) | minor]))];
 
         List<WireStep> steps = [];
         // A message may span records, and a record may hold several.
