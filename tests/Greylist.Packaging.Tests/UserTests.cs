@@ -36,12 +36,12 @@ public class UserTests
     }
 
     [FactNeeding(Needs.Root, "unshare", "ip", "swaks", "openssl")]
-    public async Task A_key_that_only_root_may_read_is_loaded_first_and_outlives_a_reload()
+    public async Task A_key_that_only_root_may_read_is_served_and_outlives_a_reload()
     {
         using var system = await Start();
         await system.Run($"{NewPair("first")}; touch /tmp/nospamd");
         var daemon = await system.Serve($"{WithTls} --nospamd /tmp/nospamd");
-        await daemon.Logs("/tmp/mx.key: user mx may not read it, so changed TLS files take effect only at a restart");
+        await daemon.Logs("only root may read /tmp/mx.key");
 
         await system.Run("start-stop-daemon --stop --signal HUP --user mx --name greylist");
         await Wait.Until(() => daemon.Log.Split("nospamd: loaded").Length > 2, () => daemon.Log);
@@ -60,7 +60,7 @@ public class UserTests
         await system.Run($"{NewPair("second")}; chmod 640 /tmp/mx.key");
 
         await Wait.Until(async () => (await system.Mail("127.20.0.1", "--tls")).Contains("CN=second"), () => daemon.Log);
-        Assert.DoesNotContain("restart", daemon.Log);
+        Assert.DoesNotContain("only root", daemon.Log);
     }
 
     [NativeFact]

@@ -96,7 +96,9 @@ internal sealed class RedisDialer(RedisOptions options)
             User = user,
             Password = password,
             Ssl = options.Tls is not null,
-            SslClientAuthenticationOptions = options.Tls is { } tls ? tls.For : null,
+            SslClientAuthenticationOptions = options.Tls is { } tls
+                ? host => tls.For(host, [.. options.Url.Servers.Select(server => server.Host)])
+                : null,
             ClientName = "greylist",
             Protocol = RedisProtocol.Resp2,
             AbortOnConnectFail = true,

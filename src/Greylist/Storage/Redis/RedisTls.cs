@@ -1,4 +1,5 @@
 using System.Net.Security;
+using System.Security.Authentication;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
@@ -19,15 +20,33 @@ internal sealed class RedisTls
     {
         (this.authorityFile, this.certificateFile, this.keyFile) = (authorityFile, certificateFile, keyFile);
         // A wrong file is reported now, by its name, rather than as a failed connection.
-        For("localhost");
+        For("localhost", []);
     }
 
-    public SslClientAuthenticationOptions For(string host) => new()
+    /// <param name="named">
+    /// The hosts in the URL. Sentinels and cluster nodes name the other servers by addresses, which certificates seldom hold,
+    /// so such a server may also show a certificate for any of these.
+    /// </param>
+    public SslClientAuthenticationOptions For(string host, IReadOnlyList<string> named) => new()
     {
         TargetHost = host,
+        RemoteCertificateValidationCallback = named.Contains(host, StringComparer.OrdinalIgnoreCase)
+            ? null
+            : (_, certificate, _, errors) => AcceptFound(host, named, certificate as X509Certificate2, errors),
         CertificateChainPolicy = authorityFile is null ? null : Trusting(ReadCertificates(authorityFile)),
         ClientCertificateContext = certificateFile is null ? null : ReadIdentity(certificateFile, keyFile ?? certificateFile),
     };
+
+    private static bool AcceptFound(string host, IReadOnlyList<string> named, X509Certificate2? shown, SslPolicyErrors errors) =>
+        errors switch
+        {
+            SslPolicyErrors.None => true,
+            SslPolicyErrors.RemoteCertificateNameMismatch when named.Any(name => shown!.MatchesHostname(name)) => true,
+            SslPolicyErrors.RemoteCertificateNameMismatch => throw new AuthenticationException(
+                $"the certificate of {host} is neither for that nor for a host in the URL; "
+                + "add one of them to it, or have Redis announce host names"),
+            _ => throw new AuthenticationException($"the certificate of {host} is not trusted; see store-ca"),
+        };
 
     private static X509ChainPolicy Trusting(X509Certificate2Collection authorities)
     {
