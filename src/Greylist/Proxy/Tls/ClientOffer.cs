@@ -35,7 +35,8 @@ internal sealed record ClientOffer(IReadOnlyList<int> Versions)
 
         // RFC 8422 section 5.1: the suite, the signature and the curve must all allow it. A missing list allows any.
         var kind = curve is null ? "_RSA_" : "_ECDSA_";
-        return Suites.Any(suite => Enum.GetName((TlsCipherSuite)suite)?.Contains(kind) == true)
+        return Versions.Contains(TlsNames.Tls12)
+            && Suites.Any(suite => Enum.GetName((TlsCipherSuite)suite)?.Contains(kind) == true && OpenSsl.Allows(suite))
             && (Signatures.Count == 0 || Signatures.Any(scheme => IsEcdsa(scheme) == curve.HasValue))
             && (curve is null || Groups.Count == 0 || Groups.Contains(curve.Value));
     }

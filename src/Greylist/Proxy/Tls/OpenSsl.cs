@@ -36,9 +36,8 @@ internal static unsafe partial class OpenSsl
             _ = CRYPTO_get_ex_new_index(ContextClass, 0, 0, &OnNewContext, 0, 0);
     }
 
-    /// <summary>Whether one of the client's suites is ours, in a version that it names. True if we cannot tell.</summary>
-    public static bool SharesSuite(ClientOffer offer) => Allowed.Length == 0 || Allowed.Any(suite =>
-        offer.Suites.Contains((int)suite.Code) && offer.Versions.Contains(suite.IsTls13 ? TlsNames.Tls13 : TlsNames.Tls12));
+    /// <summary>Whether we take this suite. True if we cannot tell.</summary>
+    public static bool Allows(int suite) => Allowed.Length == 0 || Array.Exists(Allowed, each => (int)each.Code == suite);
 
     private static bool IsInUse() =>
         OperatingSystem.IsLinux() && SafeEvpPKeyHandle.OpenSslVersion >> 28 == 3 && NativeLibrary.TryLoad(Library, out _);

@@ -35,9 +35,7 @@ internal sealed class TlsServer(IReadOnlyList<ServerCertificate> certificates, T
         return null;
     }
 
-    public bool CanServe(ClientOffer offer) =>
-        offer.Versions.Any(version => version >= TlsNames.Tls12) && OpenSsl.SharesSuite(offer)
-        && certificates.Any(each => offer.Takes(each.Current.Curve));
+    public bool CanServe(ClientOffer offer) => certificates.Any(each => offer.Takes(each.Current.Curve));
 
     public async Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel)
     {

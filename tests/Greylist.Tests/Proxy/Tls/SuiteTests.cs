@@ -24,7 +24,8 @@ public sealed class SuiteTests : IDisposable
         await using var mx = await TestDaemon.Start(flags);
         var all = (await Child.Run("openssl", "ciphers", "-s", "-tls1_2", "ALL:eNULL:!aDSS:@SECLEVEL=0")).Output.Trim();
 
-        var (theirs, ours) = (await Taken(postfix.Port, all), await Taken(mx.Port, all));
+        var taken = await Task.WhenAll(Taken(postfix.Port, all), Taken(mx.Port, all));
+        var (theirs, ours) = (taken[0], taken[1]);
 
         Assert.Contains(theirs, suite => suite.StartsWith("AECDH", StringComparison.Ordinal));
         Assert.Equal(theirs.Where(suite => !Regex.IsMatch(suite, "^(ADH|AECDH)")).Order(), ours.Order());
