@@ -85,10 +85,9 @@ internal static class Targets
                     Require(IsPlain(Text.Escape(command.Shown)));
                     if (dialogue.Handle(command).Path is not { } path)
                         continue;
-                    var strict = path.ToCommand("TO");
-                    Require(EnvelopePath.Parse(strict, "TO") == path && !strict.AsSpan().ContainsAny('\r', '\n', '\0'));
+                    Require(!path.Line.AsSpan().ContainsAny('\r', '\n', '\0'));
                     Require(new Mailbox(path.Mailbox).IsNull == (path.Mailbox.Length == 0));
-                    dialogue.Defer(atData: false);
+                    dialogue.Defer(Replies.Greylisted, TimeSpan.Zero, atData: false);
                 }
             }
         }

@@ -67,6 +67,17 @@ internal sealed class Greylister(
             await effects.ApplyAsync(facts, verdict, byPeer: true);
     }
 
+    /// <summary>
+    /// Counts an attempt that was admitted, but that its door then had to defer, as greylisted: its retry whitens the client.
+    /// Throws <see cref="StoreException"/>.
+    /// </summary>
+    public async Task CountAsDeferredAsync(Attempt attempt, ClientFacts client)
+    {
+        var facts = Gather(attempt, client, isPreview: false);
+        if (facts.Route.Rule == Rule.Unknown && !attempt.SpokeEarly && await RipeRule.JudgeAsync(facts) is { } verdict)
+            await effects.ApplyAsync(facts, verdict, byPeer: false);
+    }
+
     private static async ValueTask<Verdict> DecideAsync(Facts facts)
     {
         try

@@ -1,7 +1,9 @@
+using System.Globalization;
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
 using System.Text;
+using System.Text.RegularExpressions;
 
 namespace Greylist.Tests.Support;
 
@@ -17,6 +19,9 @@ internal sealed class Sender : IDisposable
     private Sender(Socket socket) => (Socket, stream) = (socket, new NetworkStream(socket, ownsSocket: true));
 
     public Socket Socket { get; }
+
+    /// <summary>The seconds that the last reply named, which <see cref="Read"/> takes off so that replies can be compared.</summary>
+    public int? NamedWait { get; private set; }
 
     /// <summary>Connects, without reading the greeting.</summary>
     public static async Task<Sender> Connect(int port, string from, string to = null)
@@ -59,7 +64,7 @@ internal sealed class Sender : IDisposable
                 continue;
             lines.Add(line.ToString(0, line.Length - 2));
             if (lines[^1] is not [_, _, _, '-', ..])
-                return string.Join('\n', lines);
+                return WithoutWait(string.Join('\n', lines));
             line.Clear();
         }
         return null;
@@ -114,4 +119,11 @@ internal sealed class Sender : IDisposable
     }
 
     public void Dispose() => stream.Dispose();
+
+    private string WithoutWait(string reply)
+    {
+        var wait = Regex.Match(reply, $@"^{Greylisted} Greylisted for (\d+) seconds\.$");
+        NamedWait = wait.Success ? int.Parse(wait.Groups[1].Value, CultureInfo.InvariantCulture) : null;
+        return wait.Success ? Greylisted : reply;
+    }
 }

@@ -5,5 +5,7 @@ internal static class ExemptRecipientRule
     private static readonly Verdict Exempt = new(Outcome.Admit, Rule.ExemptRecipient, "The recipient is never greylisted.");
 
     public static ValueTask<Verdict?> JudgeAsync(Facts facts) =>
-        new(facts.Lists.FindExemption(facts.Attempt.Recipient) is { } place ? Exempt with { Source = place } : null);
+        new(!facts.Attempt.RecipientIsGuess && facts.Lists.FindExemption(facts.Attempt.Recipient) is { } place
+            ? Exempt with { Source = place }
+            : null);
 }

@@ -6,7 +6,8 @@ internal static class ForeignRecipientRule
         Rule.ForeignRecipient, "The recipient is outside the allowed domains, so the attempt would trap the client.");
 
     public static async ValueTask<Verdict?> JudgeAsync(Facts facts) =>
-        facts.Lists.ForbiddenBy(facts.Attempt.Recipient) is { } file && !await Traps.SpareAsync(facts)
+        facts.Attempt is { RecipientIsGuess: false, Recipient: var recipient }
+        && facts.Lists.ForbiddenBy(recipient) is { } file && !await Traps.SpareAsync(facts)
             ? Sprung with { Source = file }
             : null;
 }

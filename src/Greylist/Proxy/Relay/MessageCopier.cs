@@ -7,7 +7,11 @@ namespace Greylist.Proxy.Relay;
 /// The backend's answer. Null if the backend failed, or if the client's connection has come to its end.
 /// </param>
 /// <param name="Fault">How the backend failed. The client has then sent its whole message, and awaits a reply.</param>
-internal sealed record MessageOutcome(Reply? Reply, long Size, string? Fault = null);
+internal sealed record MessageOutcome(Reply? Reply, long Size, string? Fault = null)
+{
+    /// <summary>The message ended with a bare line end, so the backend may have read more or fewer commands than we.</summary>
+    public bool EndedOddly { get; init; }
+}
 
 /// <summary>
 /// Streams a handed-over message to the backend, and makes sure that we and the backend agree on where it ends.
@@ -23,9 +27,9 @@ internal static class MessageCopier
 
     private static readonly byte[] Dot = [(byte)'.'];
 
-    /// <param name="onDoubling">Called for the first dot that is doubled.</param>
+    /// <param name="onDoubt">Called for the first doubtful dot that is doubled, or at which we stop following.</param>
     public static async Task<MessageOutcome> CopyAsync(
-        Link client, LineBuffer input, BackendLink backend, Trust trust, Action? onDoubling)
+        Link client, LineBuffer input, BackendLink backend, Trust trust, Action? onDoubt)
     {
         var (scanner, size) = (new MessageScanner(), 0L);
         string? fault = null;
@@ -44,14 +48,22 @@ internal static class MessageCopier
 
                 // A client that has passed would be relayed untouched next time, so the backend may as well judge its bytes now.
                 case MessageScanner.Finding.DoubtfulDot when trust == Trust.Passed && fault is null:
+                    onDoubt?.Invoke();
                     if (await backend.Link.WriteAsync(input.Unread))
                         await ByteCopier.RunAsync(client, backend.Link);
                     return new MessageOutcome(null, size);
 
+                // The backend decides whether this is the end. Nothing behind it is sent, so nothing can be smuggled.
+                case MessageScanner.Finding.DoubtfulDot when MessageScanner.MeantAsEnd(input.Unread.Span) is > 0 and var lineEnd:
+                    await SendAsync(input.Unread[..lineEnd]);
+                    input.Skip(lineEnd);
+                    client.AllowAnyTime();
+                    return await FinishAsync(backend, size - 1, fault) with { EndedOddly = true };
+
                 // Stuffed, the dot ends nothing. A backend that saw a line start before it takes the extra dot off again.
                 case MessageScanner.Finding.DoubtfulDot:
-                    onDoubling?.Invoke();
-                    onDoubling = null;
+                    onDoubt?.Invoke();
+                    onDoubt = null;
                     await SendAsync(Dot);
                     break;
 
@@ -80,6 +92,25 @@ internal static class MessageCopier
             {
                 fault = $"{error.Message} during the message";
             }
+        }
+    }
+
+    /// <summary>Passes on exactly so many bytes. False if the client did not send them.</summary>
+    public static async Task<bool> CopyCountedAsync(Link client, LineBuffer input, BackendLink backend, long left)
+    {
+        while (true)
+        {
+            var length = (int)Math.Min(left, input.Unread.Length);
+            await backend.WriteAsync(input.Unread[..length], BlockLimit);
+            input.Skip(length);
+            if ((left -= length) == 0)
+                return true;
+            client.Allow(BlockLimit);
+            var count = await client.ReadAsync(input.Space(BufferSize));
+            client.AllowAnyTime();
+            if (count <= 0)
+                return false;
+            input.Received(count);
         }
     }
 

@@ -76,11 +76,13 @@ internal sealed class BalancerConnection(
                     $"{Client}: deferred a recipient, as the PROXY header names no client; make the balancer send one");
             reply = step.Need switch
             {
-                Need.Greeting => greetings.HelloReply(dialogue.Hello!.Extended, offerTls: false),
+                Need.Greeting => greetings.HelloReply(greetings.Offer(dialogue.Hello!, isSecure: false), offerTls: false),
                 Need.StartTls => Replies.NotOffered,
-                Need.Recipient => dialogue.Defer(atData: false),
+                Need.Recipient => dialogue.Defer(Replies.Greylisted, TimeSpan.Zero, atData: false),
                 _ => step.Reply,
             };
+            if (reply.Code >= 500)
+                log.Info(LogLines.Refused(Client, command.Value, reply));
         }
     }
 }

@@ -56,6 +56,24 @@ internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptio
         return Link.Interruption == Interruption.None ? command : null;
     }
 
+    /// <summary>
+    /// The next line as it came, which stays in <see cref="Input"/>. Empty if it is too long, and null if none will come.
+    /// </summary>
+    public async ValueTask<ReadOnlyMemory<byte>?> PeekLineAsync(TimeSpan limit)
+    {
+        Link.Allow(limit);
+        int length;
+        while ((length = Input.Unread.Span.IndexOf((byte)'\n') + 1) == 0 && Input.Unread.Length < LineBuffer.LongestLine)
+        {
+            var count = await Link.ReadAsync(Input.Space());
+            if (count <= 0)
+                return null;
+            Input.Received(count);
+        }
+        Link.AllowAnyTime();
+        return Input.Unread[..(length > LineBuffer.LongestLine ? 0 : length)];
+    }
+
     /// <summary>The handshake, after our 220.</summary>
     public async Task<bool> SecureAsync(ITlsServer tls, Address client)
     {

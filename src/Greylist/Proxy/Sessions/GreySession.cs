@@ -30,19 +30,19 @@ internal sealed class GreySession(
 
     private readonly ClientChannel channel = new(arrival.Link, arrival.Events, options, loop);
     private readonly Dialogue dialogue = new();
-    private readonly ClientFacts facts = policy.Meet(arrival.Client.Address);
+    private readonly RecipientJudge judge = new(arrival, options, policy, log);
     private long patienceEnds = loop.After(FruitlessLimit);
+    private Extensions promised = Extensions.None;
     private HandOver? handOver;
     private bool shuttingDown;
 
     private SessionEvents? Events => arrival.Events;
 
-    private Origin Origin => new(arrival.Client, arrival.Server ?? channel.Link.Local);
-
-    private ClientIdentity ClientIdentity => new(Origin, Name: null, dialogue.Hello, channel.IsSecure);
+    private ClientIdentity ClientIdentity =>
+        new(new Origin(arrival.Client, arrival.Server ?? channel.Link.Local), Name: null, dialogue.Hello, channel.IsSecure);
 
     private HandOver HandOver =>
-        handOver ??= new HandOver(backends, Client, facts.Budget, () => Events?.NewOutgoing(), log);
+        handOver ??= new HandOver(backends, Client, judge.Dns, () => Events?.NewOutgoing(), log);
 
     private bool IsDelivering => Kind == ConnectionKind.HandedOver && dialogue.Transaction is not null;
 
@@ -59,7 +59,7 @@ internal sealed class GreySession(
     public override void Dispose()
     {
         channel.Dispose();
-        facts.Dispose();
+        judge.Dispose();
         handOver?.Dispose();
         Events?.Disconnected();
         if (options.Verbose)
@@ -78,8 +78,12 @@ internal sealed class GreySession(
             log.Info($"{Client}: early talker: it spoke before the greeting had ended, and cannot pass in this session");
         }
 
-        while (await NextReplyAsync() is { } reply && await channel.SendAsync(reply))
+        while (await NextReplyAsync() is { } reply)
         {
+            if (Replies.IsOwedToHandOver(reply))
+                await judge.CountAsDeferredAsync();
+            if (!await channel.SendAsync(reply))
+                break;
             if (reply.Closes)
             {
                 await channel.PartAsync(reply);
@@ -104,12 +108,18 @@ internal sealed class GreySession(
         var step = dialogue.Handle(command);
         switch (step.Need)
         {
-            case Need.Nothing:
-                return step.Reply;
+            case Need.Login when backends.All.Any(backend => backend.Extensions?.Has("AUTH") == true):
+                HandOver.WantedLogin = true;
+                log.Info($"{Client}: it tried AUTH, which only relayed clients can use; if it must log in, list it in nospamd");
+                return Replies.LoginUnavailable;
+            case Need.StartTls when channel.IsSecure || tls is null:
+                return Own(command, channel.IsSecure ? Replies.AlreadySecure : Replies.NotOffered);
+            case Need.Nothing or Need.Login:
+                return Own(command, step.Reply);
             case Need.Greeting:
                 return await GreetAsync(dialogue.Hello!);
             case Need.StartTls:
-                return await StartTlsAsync();
+                return await StartTlsAsync(tls);
             case Need.Sender:
                 return await SenderAsync(step.Path!);
             case Need.Recipient:
@@ -126,6 +136,13 @@ internal sealed class GreySession(
             default:
                 throw new UnreachableException();
         }
+    }
+
+    private Reply Own(Command command, Reply reply)
+    {
+        if (reply.Code >= 500)
+            log.Info(LogLines.Refused(Client, command, reply));
+        return reply;
     }
 
     private Reply? Farewell()
@@ -148,14 +165,13 @@ internal sealed class GreySession(
         if (handOver is not null)
             await handOver.CloseAsync();
         Events?.Identified(hello);
-        return greetings.HelloReply(hello.Extended, offerTls: tls is not null && !channel.IsSecure);
+        promised = greetings.Offer(hello, channel.IsSecure);
+        return greetings.HelloReply(promised, offerTls: hello.Extended && tls is not null && !channel.IsSecure);
     }
 
-    private async Task<Reply?> StartTlsAsync()
+    private async Task<Reply?> StartTlsAsync(ITlsServer server)
     {
-        if (channel.IsSecure || tls is null)
-            return channel.IsSecure ? Replies.AlreadySecure : Replies.NotOffered;
-        using (var reservation = tls.TryReserve())
+        using (var reservation = server.TryReserve())
         {
             if (reservation is null)
                 return Replies.TlsUnavailable;
@@ -163,7 +179,7 @@ internal sealed class GreySession(
             Events?.Reset();
             if (handOver is not null)
                 await handOver.CloseAsync();
-            if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(tls, Client))
+            if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(server, Client))
                 return null;
         }
         return await NextReplyAsync();
@@ -186,21 +202,14 @@ internal sealed class GreySession(
     private async ValueTask<Reply> RecipientAsync(EnvelopePath recipient)
     {
         var transaction = dialogue.Transaction!;
-        var attempt = new Attempt(
-            Client, dialogue.Hello?.Name ?? "", new Mailbox(transaction.Sender.Mailbox), new Mailbox(recipient.Mailbox))
-        {
-            SpokeEarly = channel.SpokeEarly,
-            AtLowPriorityMx = options.LowPriorityMx.Count > 0
-                && options.LowPriorityMx.Contains(Origin.Server.Address),
-        };
-        var verdict = await policy.JudgeAsync(attempt, facts);
-        if (options.Verbose)
-            log.Info(LogLines.Envelope("GREY", Client, attempt.Sender.Address, attempt.Recipient.Address));
-        Events?.Decided(verdict);
-
+        var verdict = await judge.JudgeAsync(channel, dialogue.Hello, transaction.Sender, recipient);
         if (verdict.Outcome == Outcome.Defer || transaction.MustDefer || channel.Link.IsClosed)
-            return dialogue.Defer(atData: options.DeferAtData || attempt.Sender.IsNull);
-        HandOver.Admitted(verdict);
+        {
+            return dialogue.Defer(
+                Reply.Of(451, $"4.7.1 {Deferral.Text(verdict, options.PassTime)}"), verdict.Remaining ?? TimeSpan.Zero,
+                atData: options.DeferAtData || transaction.Sender.Mailbox.Length == 0);
+        }
+        HandOver.Admitted(verdict, promised);
         table.Move(this, ConnectionKind.HandedOver);
         return dialogue.Answered(await HandOver.RecipientAsync(transaction, recipient, ClientIdentity));
     }
@@ -226,7 +235,7 @@ internal sealed class GreySession(
             return Farewell();
         Events?.ClientSaid(".");
         Events?.MessageEnded(reply, size);
-        log.Info($"{Client}: message of {size} bytes handed over: {reply}");
+        log.Info(LogLines.HandedOver(Client, size, reply));
         dialogue.EndTransaction(reply.IsPositive);
         if (reply.IsPositive)
             (patienceEnds, counters.Delivered) = (loop.After(FruitlessLimit), counters.Delivered + 1);

@@ -8,19 +8,21 @@ using Greylist.Runtime.Logging;
 namespace Greylist.Proxy.Sessions;
 
 /// <summary>A known client, joined to a backend before the greeting, so that even its TLS runs end to end.</summary>
-internal sealed class RelaySession(Arrival arrival, Backends backends, TrafficCounters counters, TimeProvider time, ILogger log)
+internal class RelaySession(Arrival arrival, Backends backends, TrafficCounters counters, TimeProvider time, ILogger log)
     : Session(arrival.Client.Address)
 {
+    protected virtual Link Link => arrival.Link;
+
     /// <summary>We cannot see whether a message is under way, so a shutdown waits for the client to finish.</summary>
     public override void Interrupt(Interruption reason)
     {
         if (reason != Interruption.Shutdown)
-            arrival.Link.Dispose();
+            Link.Dispose();
     }
 
     public override void Dispose()
     {
-        arrival.Link.Dispose();
+        Link.Dispose();
         arrival.Events?.Disconnected();
     }
 
@@ -40,11 +42,21 @@ internal sealed class RelaySession(Arrival arrival, Backends backends, TrafficCo
             return;
         }
         using (backend)
-        {
-            arrival.Link.Allow(ByteCopier.IdleLimit);
-            if (await arrival.Link.WriteAsync(greeting.Bytes) && await arrival.Link.WriteAsync(backend.Unread))
-                await ByteCopier.RunAsync(arrival.Link, backend.Link);
-        }
+            await CarryAsync(backend, greeting);
+    }
+
+    protected virtual async Task CarryAsync(BackendLink backend, Reply greeting)
+    {
+        Link.Allow(ByteCopier.IdleLimit);
+        if (await Link.WriteAsync(greeting.Bytes))
+            await JoinAsync(backend);
+    }
+
+    /// <summary>Leaves the client and the backend to each other.</summary>
+    protected async Task JoinAsync(BackendLink backend)
+    {
+        if (await Link.WriteAsync(backend.Unread))
+            await ByteCopier.RunAsync(Link, backend.Link);
     }
 
     private void Refuse(Reply reply, string cause)

@@ -97,6 +97,8 @@ internal sealed class SmtpDoor
             tarpit.Hold(arrival, verdict, kind);
         else if (kind == ConnectionKind.Relay)
             Start(new RelaySession(arrival, backends, counters, loop.Time, log), kind);
+        else if (options.Observe)
+            Start(new ObservedSession(arrival, options, policy, backends, counters, loop, log), ConnectionKind.HandedOver);
         else
             Start(new GreySession(arrival, options, greetings, policy, backends, Tls, Table, counters, loop, log), kind);
     }

@@ -105,6 +105,8 @@ internal sealed class TarpitClient(Tarpit tarpit, Link link, Address client, Ver
             events?.Reset();
             answer = Refusal.For(Client, verdict, tarpit.Options.Reject);
         }
+        if (answer is { Code: >= 500 })
+            tarpit.Log.Info(LogLines.Refused(Client, stage == TarpitDialogue.Stage.Commands ? command : Command.Message, answer));
         if (answer is not null)
             Say(answer);
     }
@@ -116,12 +118,12 @@ internal sealed class TarpitClient(Tarpit tarpit, Link link, Address client, Ver
             return;
         if (command is { Verb: Verb.Helo or Verb.Ehlo, Argument.Length: > 0 })
             events?.Identified(new Hello(command.Argument, command.Verb == Verb.Ehlo));
-        else if (command.Verb == Verb.Mail && EnvelopePath.Parse(command.Argument, "FROM") is { } from)
+        else if (command.Verb == Verb.Mail && EnvelopePath.Parse(command) is { } from)
         {
             events?.Mail(from, answer);
             sender = tarpit.Options.Verbose ? from.Mailbox : null;
         }
-        else if (command.Verb == Verb.Rcpt && EnvelopePath.Parse(command.Argument, "TO") is { } to)
+        else if (command.Verb == Verb.Rcpt && EnvelopePath.Parse(command) is { } to)
         {
             events?.Recipient(to, answer);
             if (sender is not null)

@@ -7,6 +7,7 @@ internal enum Need
     Nothing,
     Greeting,
     StartTls,
+    Login,
     Sender,
     Recipient,
     Data,
@@ -38,9 +39,12 @@ internal sealed class Transaction(EnvelopePath sender)
     public bool MustDefer { get; set; }
 
     public bool AnyDeferred { get; set; }
+
+    /// <summary>The 451 of the recipient that must wait longest, which is repeated at DATA.</summary>
+    public (Reply Reply, TimeSpan Wait) Deferral { get; set; } = (Replies.Greylisted, TimeSpan.MinValue);
 }
 
-/// <summary>The server's side of RFC 5321 as a state machine: order of commands, syntax and limits. It has no socket.</summary>
+/// <summary>The server's side of RFC 5321 as a state machine: the order of commands, and limits. It has no socket.</summary>
 internal sealed class Dialogue
 {
     public const int MostRecipients = 100;
@@ -72,6 +76,7 @@ internal sealed class Dialogue
             Verb.Data => StartData(),
             Verb.Rset => Reset(),
             Verb.StartTls => new Step(Need.StartTls, Replies.StartTls),
+            Verb.Auth => new Step(Need.Login, Replies.NotOffered),
             Verb.Noop => Answer(Replies.Ok),
             Verb.Vrfy => Answer(Replies.CannotVerify),
             Verb.Help => Answer(Replies.Help),
@@ -88,11 +93,13 @@ internal sealed class Dialogue
     /// <summary>
     /// The reply to a recipient that must wait. A 250 puts the 451 off until DATA, unless the backend has accepted another.
     /// </summary>
-    public Reply Defer(bool atData)
+    public Reply Defer(Reply deferral, TimeSpan wait, bool atData)
     {
         var transaction = Transaction!;
+        if (wait > transaction.Deferral.Wait)
+            transaction.Deferral = (deferral, wait);
         transaction.MustDefer |= atData && transaction.Accepted == 0;
-        return transaction.MustDefer ? Replies.RecipientOk : Answered(Replies.Greylisted);
+        return transaction.MustDefer ? Replies.RecipientOk : Answered(deferral);
     }
 
     /// <summary>Notes the reply to a recipient, which is positive only if it is the backend's.</summary>
@@ -130,7 +137,7 @@ internal sealed class Dialogue
         // Some servers start their next message without RSET when the sender or every recipient was turned down.
         if (Transaction is { Accepted: > 0 } or { Recipients: 0, AnyDeferred: false })
             return Answer(Replies.NestedMail);
-        if (EnvelopePath.Parse(command.Argument, "FROM") is not { } sender)
+        if (EnvelopePath.Parse(command) is not { } sender)
             return Answer(Replies.BadSender);
         Transaction = new Transaction(sender);
         return new Step(Need.Sender, Replies.SenderOk, sender);
@@ -140,7 +147,7 @@ internal sealed class Dialogue
     {
         if (Transaction is null)
             return Answer(Replies.NeedMail);
-        if (EnvelopePath.Parse(command.Argument, "TO") is not { Path.Length: > 0 } recipient)
+        if (EnvelopePath.Parse(command) is not { } recipient || recipient is { Mailbox: "", IsGuess: false })
             return Answer(Replies.BadRecipient);
         // The backend has its own limit for those that it accepts.
         return ++Transaction.Recipients - Transaction.Accepted > MostRecipients
@@ -158,8 +165,9 @@ internal sealed class Dialogue
                 return new Step(Need.Data, Replies.StartData);
             // A pipelining client that heeded only the reply to DATA would bounce the message on a 554.
             case { MustDefer: true } or { AnyDeferred: true }:
+                var deferral = Transaction.Deferral.Reply;
                 Transaction = null;
-                return new Step(Need.Reset, Replies.Greylisted);
+                return new Step(Need.Reset, deferral);
             default:
                 return Answer(Replies.NoRecipients);
         }

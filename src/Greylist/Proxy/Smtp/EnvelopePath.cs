@@ -2,71 +2,63 @@ using System.Text.RegularExpressions;
 
 namespace Greylist.Proxy.Smtp;
 
-/// <summary>The argument of MAIL or RCPT.</summary>
-/// <param name="Path">What stood between the brackets, byte for byte.</param>
-/// <param name="Parameters">The ESMTP parameters, byte for byte.</param>
-internal sealed partial record EnvelopePath(string Path, string Parameters)
+/// <summary>What we can read of a MAIL or RCPT command. Whether it is well formed is for the backend to say.</summary>
+/// <param name="Mailbox">As text, without the source route that RFC 5321 section 4.1.1.3 says to ignore.</param>
+/// <param name="Parameters">The ESMTP parameters.</param>
+internal sealed partial record EnvelopePath(string Mailbox, string Parameters)
 {
-    /// <summary>The mailbox as text, without the source route that RFC 5321 section 4.1.1.3 says to ignore.</summary>
-    public string Mailbox => Command.Readable(Path.StartsWith('@') ? SourceRoute().Replace(Path, "") : Path);
+    private static readonly char[] Blanks = [' ', '\t', '\v', '\f'];
+    private static readonly char[] Separators = [.. Blanks, '<', '>', '(', ')', ',', ';', ':', '"'];
 
-    /// <summary>
-    /// Takes what real servers send besides RFC 5321's form: spaces around the colon and inside the brackets,
-    /// no brackets, doubled brackets, a display name, and no space before the parameters. Null if it is none of these.
-    /// </summary>
-    public static EnvelopePath? Parse(string argument, string keyword)
+    /// <summary>The whole command, which the backend gets as the client spelled it.</summary>
+    public string Line { get; init; } = "";
+
+    /// <summary>The spelling is so odd that a backend might read another mailbox from it.</summary>
+    public bool IsGuess { get; init; }
+
+    /// <summary>Null only if <c>FROM:</c> or <c>TO:</c> is missing, or has nothing behind it.</summary>
+    public static EnvelopePath? Parse(Command command)
     {
-        var text = argument.AsSpan();
-        if (!text.StartsWith(keyword, StringComparison.OrdinalIgnoreCase)
-            || (text = text[keyword.Length..].TrimStart(Blanks)) is not [':', ..])
+        var keyword = command.Verb == Verb.Mail ? "FROM" : "TO";
+        if (!command.Argument.StartsWith(keyword, StringComparison.OrdinalIgnoreCase)
+            || command.Argument.AsSpan(keyword.Length).TrimStart(Blanks) is not [':', _, ..] rest)
             return null;
-        text = text[1..].TrimStart(Blanks);
+        var text = rest[1..].TrimStart(Blanks).ToString();
+        if (Unmistakable().Match(text) is { Success: true, Groups: var groups })
+            return new EnvelopePath(Command.Readable(groups[1].Value), groups[2].Value) { Line = command.Line };
 
-        var open = Find(text, "<");
-        if (open < 0 || (open > 0 && text[..open].ContainsAny('@', '=')))
+        // The parameters are left out of the guess, because they may change between attempts.
+        var words = text.Split(Blanks, StringSplitOptions.RemoveEmptyEntries);
+        var count = Math.Max(1, Array.FindLastIndex(words, word => !Parameter().IsMatch(word)) + 1);
+        return new EnvelopePath(Command.Readable(Guess(string.Join(' ', words.Take(count)))), string.Join(' ', words.Skip(count)))
         {
-            var end = Find(text, Blanks) is >= 0 and var blank ? blank : text.Length;
-            return end == 0 ? null : Checked(text[..end], text[end..]);
-        }
-        var inner = text[open..].TrimStart('<');
-        var close = Find(inner, ">");
-        return close < 0 ? null : Checked(inner[..close], inner[close..].TrimStart('>'));
+            Line = command.Line,
+            IsGuess = true,
+        };
     }
 
     public bool Has(string parameter) =>
-        Parameters.Split(' ', '\t').Any(given => given.StartsWith(parameter, StringComparison.OrdinalIgnoreCase));
+        Parameters.Split(Blanks).Any(given => given.StartsWith(parameter, StringComparison.OrdinalIgnoreCase));
 
-    /// <summary>The strict spelling, so that the backend cannot read another address out of it than we did.</summary>
-    public string ToCommand(string start) => Parameters.Length == 0 ? $"{start}:<{Path}>" : $"{start}:<{Path}> {Parameters}";
-
-    private static string Blanks => " \t";
-
-    [GeneratedRegex("^@[A-Za-z0-9.-]+(,@[A-Za-z0-9.-]+)*:")]
-    private static partial Regex SourceRoute();
-
-    /// <summary>The closing bracket that we will add must be the first one outside quotes.</summary>
-    private static EnvelopePath? Checked(ReadOnlySpan<char> path, ReadOnlySpan<char> parameters)
+    /// <summary>The last mailbox outside comments, since a display name comes first. Failing that, the text itself.</summary>
+    private static string Guess(string address)
     {
-        path = path.Trim(Blanks);
-        parameters = parameters.Trim(Blanks);
-        return Find(string.Concat(path, ">"), "<>") == path.Length && !parameters.StartsWith('<')
-            ? new EnvelopePath(path.ToString(), parameters.ToString())
-            : null;
+        var pieces = Comment().Replace(address, "").Split(Separators, StringSplitOptions.RemoveEmptyEntries);
+        return pieces.Length == 0 ? "" : Array.FindLast(pieces, piece => piece.IndexOf('@') > 0) ?? address.Trim('<', '>');
     }
 
-    /// <summary>The first of these characters that is neither quoted nor escaped.</summary>
-    private static int Find(ReadOnlySpan<char> text, string wanted)
-    {
-        var quoted = false;
-        for (var i = 0; i < text.Length; i++)
-        {
-            if (text[i] == '\\')
-                i++;
-            else if (text[i] == '"')
-                quoted = !quoted;
-            else if (!quoted && wanted.Contains(text[i]))
-                return i;
-        }
-        return -1;
-    }
+    [GeneratedRegex("""
+        ^(?: < (?>[\t\x20]*) (?: @[A-Za-z0-9.-]+ (?:,@[A-Za-z0-9.-]+)* : )?    # a source route
+               (?<1> (?> [^\0-\x20"<>()\\,;]+ | "(?>[^"\\]+|\\.)*" )* )        # the mailbox, perhaps with quotes
+               [\t\x20]* > (?: [\t\x20]+ (?<2>.*) )?                           # the parameters
+           | (?<1> [^\0-\x20"<>()\\,;:]+ )                                     # or a mailbox and nothing else
+        )$
+        """, RegexOptions.IgnorePatternWhitespace)]
+    private static partial Regex Unmistakable();
+
+    [GeneratedRegex("^(?:[A-Z0-9-]+=|SMTPUTF8$|REQUIRETLS$)", RegexOptions.IgnoreCase)]
+    private static partial Regex Parameter();
+
+    [GeneratedRegex(@"\([^()]*\)")]
+    private static partial Regex Comment();
 }

@@ -39,6 +39,21 @@ internal sealed class MessageScanner
         return Pass(bytes, bytes.Length, Finding.More);
     }
 
+    /// <summary>
+    /// After a doubtful dot: the length of the rest of its line if the client seems to mean it as the end, or else 0.
+    /// Such a client has stopped there, or has gone on to commands, and no proper end has come with them.
+    /// </summary>
+    public static int MeantAsEnd(ReadOnlySpan<byte> behindDot)
+    {
+        if (behindDot.TrimStart((byte)'\r') is not [(byte)'\n', .. var rest] || behindDot.IndexOf("\r\n.\r\n"u8) >= 0)
+            return 0;
+        var next = Command.Parse(rest.IndexOf((byte)'\n') is >= 0 and var end ? rest[..end] : rest);
+        var isEnd = rest.IsEmpty
+            || next is { Verb: Verb.Quit or Verb.Rset or Verb.Noop, Argument: "" }
+            || (next.Verb == Verb.Mail && EnvelopePath.Parse(next) is not null);
+        return isEnd ? behindDot.Length - rest.Length : 0;
+    }
+
     private (byte, byte) Preceding(ReadOnlySpan<byte> bytes, int index) =>
         index == 0 ? before : (index == 1 ? before.Last : bytes[index - 2], bytes[index - 1]);
 

@@ -18,6 +18,9 @@ internal static class Replies
     public static readonly Reply BackendLost = Reply.Of(451, "4.4.2 The mail server did not finish, please try again later.");
     public static readonly Reply BackendLacksExtension =
         Reply.Of(451, "4.3.3 The mail server lacks an extension that this message uses.");
+    public static readonly Reply NeedsProof =
+        Reply.Of(451, "4.7.0 The mail server may want your certificate or login, please try again later.");
+    public static readonly Reply LoginUnavailable = Reply.Of(454, "4.7.0 AUTH is not available to new clients on this port.");
     public static readonly Reply TooManyRecipients = Reply.Of(452, "4.5.3 Too many recipients.");
     public static readonly Reply TlsUnavailable = Reply.Of(454, "4.7.0 TLS is not available now, please try again later.");
 
@@ -40,4 +43,9 @@ internal static class Replies
     public static readonly Reply NeedMail = Reply.Of(503, "5.5.1 Send MAIL first.");
     public static readonly Reply AlreadySecure = Reply.Of(503, "5.5.1 TLS is already active.");
     public static readonly Reply NoRecipients = Reply.Of(554, "5.5.1 No valid recipients.");
+
+    /// <summary>Whether this is a 4xx that the client might not have met if it had been joined straight to the backend.</summary>
+    public static bool IsOwedToHandOver(Reply reply) =>
+        reply == BackendUnavailable || reply == BackendLost || reply == BackendLacksExtension || reply == NeedsProof
+        || reply == NoChunking;
 }

@@ -11,7 +11,7 @@ internal struct TarpitDialogue
     public const int MostLines = 1000;
 
     /// <summary>A real server that was trapped would bounce a message that needs these, before it had heard our 450.</summary>
-    private static readonly Reply Extended = Reply.Of(250, ["OK", .. Extensions.Assumed.Lines]);
+    private static readonly Reply Extended = Reply.Of(250, ["OK", .. Extensions.Assumed.InPlainText.Lines]);
 
     private short lines;
     private byte errors;

@@ -1,4 +1,5 @@
 using System.Text;
+using System.Text.RegularExpressions;
 using CsCheck;
 using Greylist.Proxy.Smtp;
 
@@ -7,48 +8,73 @@ namespace Greylist.Tests.Proxy.Smtp;
 public class ParsingTests
 {
     [Theory]
-    [InlineData("MAIL FROM:<ann@example.com>", "MAIL FROM:<ann@example.com>")]
-    [InlineData("mail from: <Ann@Example.com>", "MAIL FROM:<Ann@Example.com>")]
-    [InlineData("  MAIL   From :\t< ann@example.com >  ", "MAIL FROM:<ann@example.com>")]
-    [InlineData("MAIL FROM:ann@example.com SIZE=10", "MAIL FROM:<ann@example.com> SIZE=10")]
-    [InlineData("MAIL FROM:ann@example.com AUTH=<>", "MAIL FROM:<ann@example.com> AUTH=<>")]
-    [InlineData("MAIL FROM:<ann@example.com>SIZE=10 BODY=8BITMIME", "MAIL FROM:<ann@example.com> SIZE=10 BODY=8BITMIME")]
-    [InlineData("MAIL FROM:<<ann@example.com>>", "MAIL FROM:<ann@example.com>")]
-    [InlineData("MAIL FROM: Ann Example <ann@example.com>", "MAIL FROM:<ann@example.com>")]
-    [InlineData("MAIL FROM:<\"a> b\"@example.com>", "MAIL FROM:<\"a> b\"@example.com>")]
-    [InlineData("MAIL FROM:<@relay.example:ann@example.com>", "MAIL FROM:<@relay.example:ann@example.com>")]
-    [InlineData("MAIL FROM:<>", "MAIL FROM:<>")]
-    [InlineData("MAIL FROM: < >", "MAIL FROM:<>")]
-    [InlineData("MAIL FROM:", null)]
-    [InlineData("MAIL TO:<ann@example.com>", null)]
-    [InlineData("MAIL FROM:<ann@example.com", null)]
-    [InlineData("MAIL FROM:<a@example.com> <b@example.com>", null)]
-    [InlineData("MAIL FROM:\"open@example.com", null)]
-    public void Sloppy_spellings_reach_the_backend_in_the_strict_one(string line, string strict)
-    {
-        var command = Command.Parse(Encoding.Latin1.GetBytes(line));
+    [InlineData("MAIL FROM:<ann@example.com>", "ann@example.com", "")]
+    [InlineData("mail from: <Ann@Example.com>", "Ann@Example.com", "")]
+    [InlineData("MAIL   From :\t< ann@example.com >", "ann@example.com", "")]
+    [InlineData("MAIL FROM:ann@example.com", "ann@example.com", "")]
+    [InlineData("MAIL FROM:<\"a> b\"@example.com> SIZE=10", "\"a> b\"@example.com", "SIZE=10")]
+    [InlineData("MAIL FROM:<@relay.example:ann@example.com>", "ann@example.com", "")]
+    [InlineData("MAIL FROM:<j\xc3\xa0n@example.com> SMTPUTF8", "j\xe0n@example.com", "SMTPUTF8")]
+    [InlineData("MAIL FROM:<>", "", "")]
+    [InlineData("MAIL FROM: < >", "", "")]
+    public void A_mailbox_is_read_for_certain_from_the_usual_spellings(string line, string mailbox, string parameters) =>
+        Assert.Equal(new EnvelopePath(mailbox, parameters) { Line = line }, Path(line));
 
-        Assert.Equal(Verb.Mail, command.Verb);
-        Assert.Equal(strict, EnvelopePath.Parse(command.Argument, "FROM")?.ToCommand("MAIL FROM"));
-    }
+    [Theory]
+    [InlineData("MAIL FROM:<Alert Service <ann@example.com>> SIZE=10", "ann@example.com", "SIZE=10")]
+    [InlineData("MAIL FROM:ann@example.com AUTH=<>", "ann@example.com", "AUTH=<>")]
+    [InlineData("MAIL FROM:<ann@example.com>SIZE=10 BODY=8BITMIME", "ann@example.com", "BODY=8BITMIME")]
+    [InlineData("MAIL FROM:<<ann@example.com>>", "ann@example.com", "")]
+    [InlineData("MAIL FROM: \"a@b\" <ann@example.com (c@d)>", "ann@example.com", "")]
+    [InlineData("MAIL FROM:<ann@example.com", "ann@example.com", "")]
+    [InlineData("MAIL FROM:<<>>", "", "")]
+    [InlineData("MAIL FROM:<Cron Daemon> SIZE=10", "Cron Daemon", "SIZE=10")]
+    [InlineData("RCPT TO:postmaster X=<bob@example.org>", "postmaster", "X=<bob@example.org>")]
+    public void From_any_other_it_is_guessed(string line, string mailbox, string parameters) =>
+        Assert.Equal(new EnvelopePath(mailbox, parameters) { Line = line, IsGuess = true }, Path(line));
+
+    [Theory]
+    [InlineData("MAIL FROM:")]
+    [InlineData("MAIL FROM")]
+    [InlineData("MAIL TO:<ann@example.com>")]
+    public void Only_a_command_without_any_path_is_ours_to_refuse(string line) => Assert.Null(Path(line));
 
     [Fact]
-    public void The_strict_spelling_always_holds_the_address_that_was_judged()
+    public void Any_path_is_read_and_one_that_is_certain_holds_nothing_but_its_mailbox()
     {
-        var parsed = Seeded.Soup("<", ">", "a", "@b", "\"", "\\", " ", "=", ":", "@").Cases(20_000)
-            .Select(text => EnvelopePath.Parse("TO:" + text, "TO")).Where(path => path is not null).ToList();
+        var paths = Seeded.Soup("<", "<", ">", ">", "a", "@b", "\"", "\\", " ", "=", ":", "@", "(", ",").Cases(20_000)
+            .Where(text => text.Trim() != "").Select(text => Path("RCPT TO:" + text)).ToList();
+        var certain = paths.FindAll(path => !path.IsGuess);
 
-        Assert.InRange(parsed.Count, 1000, 19_000);
-        Assert.All(parsed, path => Assert.Equal(path, EnvelopePath.Parse(path.ToCommand("TO"), "TO")));
+        Assert.InRange(certain.Count, 500, 10_000);
+        Assert.All(certain, path => Assert.Matches(
+            $@"^RCPT TO: *(< *(@b(,@b)*:|@[ab]+:)?{Regex.Escape(path.Mailbox)} *>( |$)|{Regex.Escape(path.Mailbox)}$)", path.Line));
     }
 
     [Theory]
-    [InlineData("RCPT TO:<postmaster>\rRCPT TO:<bob@example.org>")]
-    [InlineData("RCPT TO:<postmaster\0@example.org>")]
+    [InlineData("RCPT TO:<postmaster>\rRCPT TO:<bob@example.org>", "RCPT TO:<postmaster> RCPT TO:<bob@example.org>")]
+    [InlineData("RCPT TO:<postmaster\0@example.org>", "RCPT TO:<postmaster")]
+    public void A_line_keeps_nothing_at_which_a_backend_might_split_it(string line, string kept) =>
+        Assert.Equal(kept, Path(line).Line);
+
+    [Theory]
     [InlineData("STARTTLSX")]
+    [InlineData("\0QUIT")]
     [InlineData("")]
-    public void A_line_that_a_backend_might_split_or_misread_is_no_command(string line) =>
+    public void A_line_without_a_verb_is_no_command(string line) =>
         Assert.Equal(Verb.Unknown, Command.Parse(Encoding.Latin1.GetBytes(line)).Verb);
+
+    [Theory]
+    [InlineData("\n", 1)]
+    [InlineData("\r\n", 2)]
+    [InlineData("\r\r\nQUIT\n", 3)]
+    [InlineData("\nMAIL FROM:<>\nRCPT TO:<bob>\nDATA\n", 1)]
+    [InlineData("\nMAIL FROM:<>\r\nRCPT TO:<bob>\r\nDATA\r\nspam\r\n.\r\n", 0)]
+    [InlineData("\nMail me soon.\n", 0)]
+    [InlineData("\rQUIT\n", 0)]
+    [InlineData("\0\n", 0)]
+    public void A_doubtful_dot_is_meant_as_the_end_if_the_client_stops_or_goes_on_to_commands(string behind, int length) =>
+        Assert.Equal(length, MessageScanner.MeantAsEnd(Encoding.Latin1.GetBytes(behind)));
 
     [Theory]
     [InlineData("AUTH PLAIN c2VjcmV0", "AUTH")]
@@ -91,6 +117,8 @@ public class ParsingTests
     public void A_well_formed_message_passes_untouched() => Assert.All(
         Seeded.Soup("..\r\n", "x.\r\n", "\r\n", "..x\r\n", "\xff\0.\0\r\n").Cases().Select(body => body + ".\r\n"),
         message => Assert.Equal(message, Filter(message + "QUIT\r\n", 2)));
+
+    private static EnvelopePath Path(string line) => EnvelopePath.Parse(Command.Parse(Encoding.Latin1.GetBytes(line)));
 
     private static List<Command> Commands(string text, int fragment)
     {
