@@ -11,6 +11,7 @@ internal sealed class SpfRecord
 
     private readonly List<Term> terms = [];
     private readonly List<string> mistakes = [];
+    private readonly List<string> lookalikes = [];
     private Term? redirect;
 
     private SpfRecord(string text) => Source = text;
@@ -25,6 +26,9 @@ internal sealed class SpfRecord
 
     /// <summary>For each word that is not a valid term, the word in quotes and what is wrong with it.</summary>
     public IReadOnlyList<string> Mistakes => mistakes;
+
+    /// <summary>In the same form, words such as <c>ip4=192.0.2.1</c>: valid as unknown modifiers, and so ignored.</summary>
+    public IReadOnlyList<string> Lookalikes => lookalikes;
 
     private bool HasEnded => terms is [.., { Kind: TermKind.All }];
 
@@ -62,6 +66,8 @@ internal sealed class SpfRecord
 
     private string? AddModifier(string word, string name, string value)
     {
+        if (name is "ip4" or "ip6" or "ipv4" or "ipv6" or "a" or "mx" or "include" or "exists")
+            lookalikes.Add($"{Text.Quote(word)} has = in place of a colon");
         if (name is not ("redirect" or "exp"))
             return MacroString.ParseExplanation(value) is null ? "has a bad macro" : null;
         if (MacroString.ParseDomain(value) is not { } target)

@@ -45,6 +45,7 @@ internal sealed class DomainWalk
         if (refusal is not null)
             tree.Notes.Add(new Note(NoteKind.Refused, refusal));
         tree.Matched = refusal is null ? listed : AddressSet.Empty;
+        PrivateRanges.WarnOf(tree);
         return new Walk(tree.Matched, tree);
     }
 
@@ -54,7 +55,6 @@ internal sealed class DomainWalk
     private async Task<Clients> WalkRecordAsync(SpfRecord record, Scope scope, Clients undecided, WalkNode parent)
     {
         parent.Record = record.Source;
-        parent.Notes.AddRange(record.Mistakes.Take(10).Select(mistake => new Note(NoteKind.Remark, $"{mistake}; skipped")));
         var (passed, notPassed) = (new Clients(), new Clients());
         foreach (var term in record.Terms)
         {
@@ -67,7 +67,24 @@ internal sealed class DomainWalk
             (term.Passes ? passed : notPassed).Add(matched);
         }
         undecided.Add(notPassed);
+        parent.Notes.AddRange(record.Mistakes.Concat(record.Lookalikes).Take(10)
+            .Select(mistake => new Note(NoteKind.Remark, $"{mistake}; skipped")));
+        if (passed.IsEmpty)
+            WarnOfSkippedTerms(parent);
         return passed;
+    }
+
+    /// <summary>What is forgiven matters when a record is left with nobody to pass.</summary>
+    private static void WarnOfSkippedTerms(WalkNode record)
+    {
+        foreach (var notes in record.Children.Where(term => term.Record is null).Append(record).Select(node => node.Notes))
+        {
+            for (var i = 0; i < notes.Count; i++)
+            {
+                if (notes[i] is { Kind: NoteKind.Remark } note && note.Text.EndsWith("; skipped", StringComparison.Ordinal))
+                    notes[i] = note with { IsWarning = true };
+            }
+        }
     }
 
     private async ValueTask<Clients> MatchAsync(Term term, Scope scope, Clients undecided, WalkNode node)

@@ -25,6 +25,12 @@ internal enum NoteKind
 internal sealed record Note(NoteKind Kind, string Text)
 {
     public bool IsFault => Kind is not (NoteKind.Remark or NoteKind.Incomplete);
+
+    /// <summary>No fault, but to be printed although nobody asked for notes.</summary>
+    public bool IsWarning { get; init; }
+
+    /// <summary>The addresses that a warning is about, if it is about some.</summary>
+    public AddressSet? About { get; init; }
 }
 
 /// <summary>A term that the walk visited, with the terms of the record that it led to. The root is the domain itself.</summary>

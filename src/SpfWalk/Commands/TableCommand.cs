@@ -47,6 +47,21 @@ internal sealed class TableCommand : RootCommand, IHasExamples
     {
         terminal.IsVerbose = parsed.GetValue(verbose);
         var path = parsed.GetValue(Flags.Output) is not "-" and var given ? given : null;
+        var refresh = path is null || parsed.GetValue(diff) ? null : new Refresh(path, parsed.GetValue(Flags.Local) ?? []);
+        try
+        {
+            return await RunAsync(parsed, terminal, path, refresh);
+        }
+        catch (InputException error)
+        {
+            refresh?.Failed(error.Message);
+            throw;
+        }
+    }
+
+    /// <param name="refresh">Null unless the table is to be replaced.</param>
+    private async Task<ExitCode> RunAsync(ParseResult parsed, Terminal terminal, string? path, Refresh? refresh)
+    {
         var forFile = Array.Find<Option>([diff, exec, keep], option => parsed.GetResult(option) is { Implicit: false });
         if (path is null && forFile is not null)
             throw new InputException($"{forFile.Name} needs -o FILE");
@@ -72,12 +87,13 @@ internal sealed class TableCommand : RootCommand, IHasExamples
             throw new InputException($"{path} is both read and written; give -o a file of its own");
         try
         {
-            return parsed.GetValue(diff) ? await run.CompareAsync(path) : await run.ReplaceAsync(path, layout, hook);
+            return refresh is null ? await run.CompareAsync(path) : await run.ReplaceAsync(path, layout, hook, refresh);
         }
         catch (InputException error)
         {
             // The input has all been read, so this is about the table and is no usage error.
             terminal.Fault(error.Message);
+            refresh?.Failed(error.Message);
             return ExitCode.Failure;
         }
     }

@@ -29,7 +29,7 @@ internal sealed class TableRun(
         return Finish(table, $"; {path} is left as it was");
     }
 
-    public async Task<ExitCode> ReplaceAsync(string path, Layout layout, Hook? hook)
+    public async Task<ExitCode> ReplaceAsync(string path, Layout layout, Hook? hook, Refresh refresh)
     {
         using var file = await TableFile.LockAsync(path, terminal);
         var before = State.Load(path);
@@ -38,9 +38,11 @@ internal sealed class TableRun(
         {
             var code = Finish(table, $"; {path} is left as it was");
             await file.RunIfDueAsync(before, hook);
+            refresh.Finished(table);
             return code;
         }
         var changed = await file.ReplaceAsync(table, layout, before, hook);
+        refresh.Finished(table);
         return Finish(table, $"; the addresses in {path} {(changed ? "changed" : "are as before")}");
     }
 
@@ -54,8 +56,7 @@ internal sealed class TableRun(
             var stored = before.Domains.GetValueOrDefault(domain) is { } old && walker.Guard.Excess(old.Addresses) is null
                 ? old
                 : null;
-            var section = Section.From(domain, walk, now).OrLastGood(stored, now, keep);
-            return section with { Addresses = section.Addresses.Intersect(wanted) };
+            return Section.From(domain, walk, now).OrLastGood(stored, now, keep).Within(wanted);
         });
         foreach (var section in sections)
             section.Report(terminal, DomainInput.Place(domains[section.Domain]));

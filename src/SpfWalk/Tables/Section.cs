@@ -26,7 +26,7 @@ internal sealed record Section(
     public static Section From(DomainName domain, Walk walk, DateTimeOffset now)
     {
         var status = walk.Notes.Select(note => StatusOf(note.Kind)).DefaultIfEmpty().Max();
-        var notes = walk.Notes.OrderByDescending(note => StatusOf(note.Kind)).Take(MostNotes).ToList();
+        var notes = walk.Notes.OrderByDescending(note => (StatusOf(note.Kind), note.IsWarning)).Take(MostNotes).ToList();
         if (walk.Notes.Count > MostNotes)
             notes.Add(
                 new Note(NoteKind.Remark, $"{walk.Notes.Count - MostNotes} more notes are shown by 'spfwalk tree {domain}'"));
@@ -52,7 +52,14 @@ internal sealed record Section(
             : this with { Notes = [.. Notes, note] };
     }
 
-    /// <summary>Faults are always printed, and other notes when someone is there to read them.</summary>
+    /// <summary>Without the other addresses, and without warnings about them.</summary>
+    public Section Within(AddressSet wanted) => this with
+    {
+        Addresses = Addresses.Intersect(wanted),
+        Notes = [.. Notes.Where(note => note.About?.Intersect(wanted) is not { IsEmpty: true })],
+    };
+
+    /// <summary>Faults and warnings are always printed, and other notes when someone is there to read them.</summary>
     /// <param name="place">Where a file names the domain.</param>
     public void Report(Terminal terminal, string? place = null)
     {
@@ -63,7 +70,7 @@ internal sealed record Section(
                 terminal.Fault($"{(place is null ? "" : place + ": ")}{note.Text}; list the domain in the Return-Path of its mail"
                     + " instead, or put its addresses in a --local file, or remove it");
             }
-            else if (note.IsFault)
+            else if (note.IsFault || note.IsWarning)
             {
                 terminal.Fault($"{Domain}: {note.Text}");
             }
