@@ -18,10 +18,24 @@ public static class TextFile
     public static IEnumerable<SourceLine> Lines(string path)
     {
         using var stream = Open(path);
-        var tooLarge = $"the file is larger than the limit of {MostUnpackedMegabytes} MB";
-        var lines = Gzip.IsPacked(stream) ? Gzip.Lines(stream, path, MostUnpackedMegabytes, tooLarge) : Lines(stream, path);
-        foreach (var line in lines)
+        foreach (var line in stream.CanSeek ? LinesFromStart(stream, path) : Lines(stream, path))
             yield return line;
+    }
+
+    /// <summary>The lines of an open file, which may be gzipped. They may be enumerated again, so a pipe is held whole.</summary>
+    public static IEnumerable<SourceLine> LinesFromStart(Stream file, string name)
+    {
+        var tooLarge = $"the file is larger than the limit of {MostUnpackedMegabytes} MB";
+        return !file.CanSeek ? [.. Lines(file, name)]
+            : Gzip.IsPacked(file) ? Gzip.Lines(file, name, MostUnpackedMegabytes, tooLarge)
+            : Rewound();
+
+        IEnumerable<SourceLine> Rewound()
+        {
+            file.Position = 0;
+            foreach (var line in Lines(file, name))
+                yield return line;
+        }
     }
 
     /// <summary>The lines of a stream, which need not be seekable and is left open.</summary>

@@ -34,7 +34,7 @@ internal static class Download
 
             // With no length and no chunks a lost connection looks like the end, and a cut /24 would be read as a /2.
             var unframed = promised is null && response.Headers.TransferEncodingChunked != true;
-            if (unframed && !PackedList.IsPacked(file) && EndsInMidLine(file))
+            if (unframed && !Gzip.IsPacked(file) && EndsInMidLine(file))
                 throw new IOException("the download ended in the middle of a line");
         }
         catch (HttpIOException error) when (error.HttpRequestError == HttpRequestError.ResponseEnded)

@@ -4,7 +4,11 @@ using Greylist.Runtime.Logging;
 namespace Greylist.Lists;
 
 /// <param name="Folder">Where the last good downloads are saved.</param>
-internal sealed record FeedOptions(string Folder, TimeSpan Refresh, int MostMegabytes);
+internal sealed record FeedOptions(string Folder, TimeSpan Refresh, int MostMegabytes)
+{
+    /// <summary>For spamd.conf itself and the local files that it names.</summary>
+    public LastGoodCopies Copies { get; init; } = LastGoodCopies.None;
+}
 
 /// <summary>The addresses from one source of spamd.conf. They are replaced whole, and only by a good list.</summary>
 internal sealed class Feed
@@ -26,7 +30,7 @@ internal sealed class Feed
     private bool requested;
 
     /// <summary>
-    /// Reads what is on this disk. A bad local file is an <see cref="InputException"/>; a bad saved copy is not.
+    /// Reads what is on this disk. A bad local file that has no last good copy is an <see cref="InputException"/>.
     /// </summary>
     public Feed(ListSource source, FeedOptions options, TimeProvider time, ILogger log)
     {
@@ -35,7 +39,7 @@ internal sealed class Feed
         Status = new ListStatus(Kind, source.Name, 0, default, null);
         if (source.Method == FetchMethod.File)
         {
-            ReadFile(source.Location, mayEmpty: true);
+            ReadFileOrLastGood();
             lastStart = time.GetTimestamp();
         }
         else if (source.Method == FetchMethod.Ftp)
@@ -76,9 +80,9 @@ internal sealed class Feed
         try
         {
             if (source.Method == FetchMethod.File)
-                ReadFile(source.Location, mayEmpty);
+                Accept(options.Copies.Read(Kind, open => ReadFile(open, source.Location, mayEmpty)));
             else
-                Accept(await FetchAsync(mayEmpty, either.Token), time.GetUtcNow());
+                Accept(new Content(await FetchAsync(mayEmpty, either.Token), time.GetUtcNow()));
         }
         catch (Exception error)
         {
@@ -101,7 +105,7 @@ internal sealed class Feed
         try
         {
             if (File.Exists(copy.Path))
-                ReadFile(copy.Path, mayEmpty: source.Method == FetchMethod.Exec);
+                Accept(LastGoodCopies.None.Read(Kind, open => ReadFile(open, copy.Path, source.Method == FetchMethod.Exec)));
             else
                 log.Warn($"{Kind}: {source.Name} is not in force until the daemon has fetched it");
         }
@@ -111,16 +115,31 @@ internal sealed class Feed
         }
     }
 
-    private void ReadFile(string path, bool mayEmpty)
+    private void ReadFileOrLastGood()
     {
         try
         {
-            using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
-            Accept(Read(file, path, mayEmpty), File.GetLastWriteTimeUtc(file.SafeFileHandle));
+            Accept(options.Copies.Read(Kind, open => ReadFile(open, source.Location, mayEmpty: true)));
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or NotSupportedException)
+        catch (InputException error)
         {
-            throw new InputException($"{path}: {(Path.Exists(path) ? $"cannot be read: {error.Message}" : "no such file")}");
+            if (options.Copies.Recall(Kind, open => ReadFile(open, source.Location, mayEmpty: true)) is not { } lastGood)
+                throw;
+            Accept(lastGood);
+            Fail(error.Message);
+        }
+    }
+
+    private Content ReadFile(OpenFile open, string path, bool mayEmpty)
+    {
+        try
+        {
+            var file = open(path);
+            return new Content(Read(file, path, mayEmpty), File.GetLastWriteTimeUtc(file.SafeFileHandle));
+        }
+        catch (Exception error) when (error is IOException or NotSupportedException)
+        {
+            throw new InputException($"{path}: cannot be read: {error.Message}");
         }
     }
 
@@ -131,7 +150,7 @@ internal sealed class Feed
             throw first.Error("this is a web page, not a list of addresses");
 
         var (skipped, warnings) = (0, new List<string>());
-        var addresses = AddressTable.Read(lines, TableSyntax.SpamdSetup, warning =>
+        var addresses = AddressTable.Read(lines, source.IsWhite ? TableSyntax.SpamdSetupWhite : TableSyntax.SpamdSetup, warning =>
         {
             if (++skipped <= MostWarnings)
                 warnings.Add(warning);
@@ -149,8 +168,9 @@ internal sealed class Feed
         return addresses;
     }
 
-    private void Accept(AddressSet addresses, DateTimeOffset modified)
+    private void Accept(Content content)
     {
+        var (addresses, modified) = content;
         var (changed, recovered) = (!addresses.Equals(Addresses), Status.Fault is not null);
         if (changed)
             Addresses = addresses;
@@ -168,4 +188,6 @@ internal sealed class Feed
         if (!repeated)
             log.Error($"{Kind}: {named}; {outcome}");
     }
+
+    private sealed record Content(AddressSet Addresses, DateTimeOffset Modified);
 }

@@ -4,30 +4,38 @@ namespace Greylist.Lists;
 
 /// <summary>
 /// Recipient patterns, one a line: <c>ann@example.org</c>, <c>ann@</c> (in any domain), <c>@example.org</c> (that domain),
-/// <c>example.org</c> (with its subdomains) or <c>.example.org</c> (only its subdomains).
+/// <c>example.org</c> (with its subdomains), <c>.example.org</c> (only its subdomains) or a <c>/regex/</c>.
 /// </summary>
 internal sealed class RecipientList
 {
     private readonly Dictionary<string, string> places = [];
+    private readonly Patterns patterns = new();
 
-    public int Count => places.Count;
+    public int Count => places.Count + patterns.Count;
 
-    public static RecipientList Read(IEnumerable<SourceLine> lines)
+    /// <param name="warn">Is told of a regex that is skipped. Without it, one that cannot be used is an error.</param>
+    public static RecipientList Read(IEnumerable<SourceLine> lines, Action<string>? warn = null)
     {
         var list = new RecipientList();
         foreach (var line in lines.WithoutComments())
-            list.places.TryAdd(Pattern(line), line.Place);
+        {
+            if (!Patterns.IsPattern(line.Text))
+                list.places.TryAdd(Key(line), line.Place);
+            else if (list.patterns.Add(line) is { } fault)
+                (warn ?? throw line.Error(fault))($"{line.Place}: {fault}; the line is skipped");
+        }
         return list;
     }
 
     /// <summary>The file and line of a pattern that covers the recipient. <c>ann+news@</c> is covered by <c>ann@</c>.</summary>
     public string? Find(Mailbox recipient) =>
-        Patterns(recipient).Select(places.GetValueOrDefault).FirstOrDefault(place => place is not null);
+        Keys(recipient).Select(places.GetValueOrDefault).FirstOrDefault(place => place is not null)
+        ?? patterns.Find(recipient.Address);
 
-    private static IEnumerable<string> Patterns(Mailbox recipient)
+    private static IEnumerable<string> Keys(Mailbox recipient)
     {
         var domain = recipient.DomainKey;
-        foreach (var localPart in (string[])[recipient.LocalPart, recipient.LocalPart.Split('+')[0]])
+        foreach (var localPart in WithFewerExtensions(recipient.LocalPart))
         {
             yield return $"{localPart}@{domain}";
             yield return $"{localPart}@";
@@ -44,9 +52,22 @@ internal sealed class RecipientList
         }
     }
 
-    private static string Pattern(SourceLine line)
+    private static IEnumerable<string> WithFewerExtensions(string localPart)
+    {
+        yield return localPart;
+        // A mailbox has at most 64 characters (RFC 5321 4.5.3.1.1), which bounds the work for one that is all plus signs.
+        for (var end = Math.Min(localPart.Length - 1, 64); end > 0; end--)
+        {
+            if (localPart[end] == '+')
+                yield return localPart[..end];
+        }
+    }
+
+    private static string Key(SourceLine line)
     {
         var text = Mailbox.FromText(line.Text).Address;
+        if (text.StartsWith('/') && !text.Contains('@'))
+            throw line.Error($"{Text.Quote(text)} is not a pattern, which starts and ends with a slash and takes no flags");
         if (text.Any(character => char.IsWhiteSpace(character) || character is ',' or ';' or '<' or '>'))
             throw line.Error($"{Text.Quote(text)} is not one recipient or domain; write one a line");
         if (text.Contains('*'))

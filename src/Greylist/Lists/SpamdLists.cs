@@ -25,7 +25,17 @@ internal sealed class SpamdLists
     public SpamdLists(string path, FeedOptions options, TimeProvider time, ILogger log)
     {
         (this.path, this.options, this.time, this.log) = (path, options, time, log);
-        setup = Read(known: []);
+        try
+        {
+            setup = options.Copies.Read(Feed.Kind, open => Read(open, known: []));
+        }
+        catch (InputException error)
+        {
+            if (options.Copies.Recall(Feed.Kind, open => Read(open, known: [])) is not { } lastGood)
+                throw;
+            (setup, fault) = (lastGood, error.Message);
+            log.Error($"{fault}; the last good {Feed.Kind} lists are in force until the file is mended");
+        }
         Combine();
     }
 
@@ -75,7 +85,7 @@ internal sealed class SpamdLists
     {
         try
         {
-            (setup, fault) = (Read(setup.Feeds), null);
+            (setup, fault) = (options.Copies.Read(Feed.Kind, open => Read(open, setup.Feeds)), null);
             Combine();
         }
         catch (InputException error)
@@ -85,11 +95,11 @@ internal sealed class SpamdLists
         }
     }
 
-    private Setup Read(Dictionary<ListSource, Feed> known)
+    private Setup Read(OpenFile open, Dictionary<ListSource, Feed> known)
     {
         var watcher = new FileWatcher();
         watcher.Watch([path], _ => Reload());
-        var conf = new SpamdConf(path, log.Warn);
+        var conf = new SpamdConf(path, log.Warn, file => TextFile.LinesFromStart(open(file), file));
         watcher.Watch(conf.MessageFiles, _ => Reload());
 
         Dictionary<ListSource, Feed> feeds = [];

@@ -14,7 +14,7 @@ internal static class NoAdmission
     public static Verdict? Judge(Verdict verdict) => verdict switch
     {
         { Outcome: not Outcome.Admit } => verdict,
-        { Effect: Effect.Whiten } or { Rule: Rule.ListedDomain } =>
+        { Effect: Effect.Whiten } or { Rule: Rule.ExemptClient or Rule.ListedDomain } =>
             verdict with { Outcome = Outcome.Defer, Effect = Effect.Whiten },
         { Rule: Rule.Nospamd or Rule.White or Rule.BlocklistOnly or Rule.StoreFailed } => verdict with { Outcome = Outcome.Defer },
         _ => null,

@@ -21,6 +21,7 @@ internal enum Rule
     White,
     Unknown,
     BlocklistOnly,
+    ExemptClient,
     ListedDomain,
     ExemptRecipient,
     Paused,

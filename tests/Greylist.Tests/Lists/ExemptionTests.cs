@@ -33,6 +33,7 @@ public sealed class ExemptionTests
             Blocklists = [],
             BlocklistMessage = "",
             Domains = null,
+            ExemptClients = [],
             ExemptRecipients = scratch.Write("exempt", "@example.org"),
             AllowedDomains = null,
             ExemptRoles = true,

@@ -13,8 +13,8 @@ public sealed class ReloadTests : IDisposable
     private readonly ListFile<AddressSet> list;
 
     public ReloadTests() => list = new(
-        "nospamd", scratch.Write("nospamd", "192.0.2.1\n"), (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn),
-        set => set.RangeCount, watcher, log);
+        new("nospamd", (lines, warn) => AddressTable.Read(lines, TableSyntax.Pf, warn), set => set.RangeCount),
+        scratch.Write("nospamd", "192.0.2.1\n"), watcher, LastGoodCopies.None, log);
 
     public void Dispose() => scratch.Dispose();
 

@@ -12,10 +12,11 @@ namespace Greylist.Daemon.Parts;
 /// </summary>
 internal sealed class PolicyPart
 {
-    public PolicyPart(Config config, IStore store, TimeProvider time, ILogger log)
+    /// <param name="copies">Without them, a bad list file is an <see cref="InputException"/>.</param>
+    public PolicyPart(Config config, IStore store, TimeProvider time, ILogger log, LastGoodCopies? copies = null)
     {
         (Options, Store) = (config.PolicyOptions(), store);
-        Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfPart.Open(config, time, log));
+        Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfPart.Open(config, time, log, copies), copies);
         Entries = new EntryCache(store, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
         Greylister = new Greylister(Options, Lists, Entries, store, new PolicyDns(Dns, config.WidthGuard()), time);

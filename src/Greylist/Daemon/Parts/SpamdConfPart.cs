@@ -14,12 +14,15 @@ internal sealed class SpamdConfPart(SpamdLists lists, ILogger log) : IAsyncDispo
     });
 
     /// <summary>The lists as they were last fetched. Null without a spamd.conf.</summary>
-    public static SpamdLists? Open(Config config, TimeProvider time, ILogger log)
+    public static SpamdLists? Open(Config config, TimeProvider time, ILogger log, LastGoodCopies? copies = null)
     {
         var options = new FeedOptions(
             config.DatabasePath() + ".lists",
             config.Get(ListSettings.SpamdConfRefresh),
-            config.Get(ListSettings.SpamdConfMaxSize));
+            config.Get(ListSettings.SpamdConfMaxSize))
+        {
+            Copies = copies ?? LastGoodCopies.None,
+        };
         return config.Get(ListSettings.SpamdConf) is { } path ? new SpamdLists(path, options, time, log) : null;
     }
 

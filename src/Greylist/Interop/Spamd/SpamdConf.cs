@@ -12,7 +12,7 @@ internal enum FetchMethod
 }
 
 /// <param name="Location">A full path, a URL or a command, as the method has it.</param>
-internal sealed record ListSource(string Name, FetchMethod Method, string Location);
+internal sealed record ListSource(string Name, FetchMethod Method, string Location, bool IsWhite = false);
 
 /// <summary>A black list, and the white lists that are taken out of it.</summary>
 internal sealed record BlackList(ListSource Source, string Message, IReadOnlyList<ListSource> Whites);
@@ -28,11 +28,14 @@ internal sealed partial class SpamdConf
     private readonly List<BlackList> lists = [];
     private readonly List<string> messageFiles = [];
     private readonly string folder;
+    private readonly Func<string, IEnumerable<SourceLine>> linesOf;
 
-    public SpamdConf(string path, Action<string> warn)
+    /// <param name="linesOf">Reads this file and its message files, if they are not to be read from their paths.</param>
+    public SpamdConf(string path, Action<string> warn, Func<string, IEnumerable<SourceLine>>? linesOf = null)
     {
+        this.linesOf = linesOf ?? TextFile.Lines;
         folder = Path.GetDirectoryName(Path.GetFullPath(path))!;
-        var database = new Getcap(TextFile.Lines(path));
+        var database = new Getcap(this.linesOf(path));
         var all = database.Find("all")
             ?? throw new InputException($"{path}: there is no record named 'all', which lists the lists to use");
         var names = Names(all).Take(MostLists + 1).ToList();
@@ -63,7 +66,7 @@ internal sealed partial class SpamdConf
     {
         if (record.Has("black") == record.Has("white"))
             throw record.Names.Error($"{Text.Quote(name.Text)} must be either black or white; is a backslash missing?");
-        var source = Source(Text.Escape(name.Text), record);
+        var source = Source(Text.Escape(name.Text), record) with { IsWhite = record.Has("white") };
         if (record.Has("black"))
         {
             lists.RemoveAll(list => list.Source == source);
@@ -114,7 +117,7 @@ internal sealed partial class SpamdConf
         try
         {
             var length = 0;
-            var lines = TextFile.Lines(path).Select(line => line.Text);
+            var lines = linesOf(path).Select(line => line.Text);
             return string.Join('\n', lines.TakeWhile(line => (length += line.Length + 1) - line.Length <= LongestMessage + 2));
         }
         catch (InputException error)

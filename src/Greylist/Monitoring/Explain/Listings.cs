@@ -18,7 +18,7 @@ internal static class Listings
                 .SelectMany(list => InTable(list.Name, TableSyntax.Blocklist, client)),
         ],
         Rule.ListedDomain => AtPlace(verdict.Source!.Split(" at ", 2)[^1]),
-        Rule.ExemptRecipient => AtPlace(verdict.Source!),
+        Rule.ExemptClient or Rule.ExemptRecipient => AtPlace(verdict.Source!),
         _ => [],
     };
 

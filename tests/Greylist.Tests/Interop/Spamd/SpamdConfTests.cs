@@ -40,7 +40,7 @@ public sealed class SpamdConfTests : IDisposable
             lists.Select(list => list.Source));
         Assert.Equal("%A is \"listed\".\n  See https://lists.example.org/?ip=%A", lists[0].Message);
         Assert.Equal("Go away, %A.\nSay \"please\".\nThen wait.", lists[1].Message);
-        Assert.All(lists, list => Assert.Equal([new("friends", FetchMethod.File, scratch["friends.txt"])], list.Whites));
+        Assert.All(lists, list => Assert.Equal([new("friends", FetchMethod.File, scratch["friends.txt"], IsWhite: true)], list.Whites));
         Assert.Empty(warnings);
     }
 
