@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Shared;
 using SpfWalk;
 using SpfWalk.Commands;
 
@@ -7,11 +8,11 @@ var terminal = new Terminal(
     new StreamWriter(Console.OpenStandardError()) { AutoFlush = true });
 var root = new TableCommand(terminal);
 // No response files: @example.com is a domain.
-var parsed = root.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+var parsed = root.Parse(CommandLineFault.WithHelpAsFlag(args), new ParserConfiguration { ResponseFileTokenReplacer = null });
 try
 {
     if (Usage.Fault(parsed) is { } fault)
-        throw new InputException($"{fault}\nTry '{Usage.Name(parsed)} --help'.");
+        throw new InputException(CommandLineFault.WithHelp(fault, parsed, "spfwalk"));
     var code = await parsed.InvokeAsync(new InvocationConfiguration
     {
         Output = terminal.Output,

@@ -1,3 +1,5 @@
+using Shared;
+
 namespace SpfWalk;
 
 /// <summary>ANSI colour numbers.</summary>
@@ -28,7 +30,7 @@ internal sealed class Terminal(TextWriter output, TextWriter error)
     /// <summary>Text for standard output.</summary>
     public static string Paint(string text, Colour colour) => Paint(text, colour, !Console.IsOutputRedirected);
 
-    public void Fault(string message) => Say(Paint("spfwalk:", Colour.Red, isWatched) + " " + message);
+    public void Fault(string message) => Say(Paint("spfwalk:", Colour.Red, isWatched) + " " + NextStep.After(message));
 
     public void Note(string message)
     {

@@ -1,9 +1,10 @@
 using System.CommandLine;
 using System.CommandLine.Help;
-using System.CommandLine.Invocation;
 using Greylist.Commands.Check;
 using Greylist.Configuration;
 using Greylist.Policy;
+using Greylist.Runtime;
+using Shared;
 
 namespace Greylist.Commands;
 
@@ -13,8 +14,21 @@ internal static class Cli
     public const int Failure = 1;
     public const int Usage = 2;
 
+    private const string Description = """
+        A greylisting front end for mail servers.
+
+        Example:
+          greylist serve --backend 127.0.0.1:2525   # run the daemon
+          greylist status                           # is it well?
+          greylist explain --recipient example.org  # see who is waiting, and why
+          greylist db -a 192.0.2.7                  # let a host in
+          greylist db -d 192.0.2.7                  # free a trapped host
+          greylist pause bob@example.org            # let bob's mail in for 10 minutes
+          greylist help db                          # more about one command
+        """;
+
     public static RootCommand NewRoot() =>
-        new("A greylisting front end for mail servers.\n\nExample:\n  greylist serve --backend 127.0.0.1:2525")
+        new(Description)
         {
             new ServeCommand(),
             new CheckCommand(),
@@ -38,14 +52,18 @@ internal static class Cli
     public static async Task<int> RunAsync(
         IReadOnlyList<string> arguments, TextWriter output, TextWriter error, TimeProvider time)
     {
-        var commandLine = Parse(arguments.Count == 0 ? ["--help"] : arguments);
+        var commandLine = Parse(arguments.Count == 0 ? ["--help"] : CommandLineFault.WithHelpAsFlag(arguments));
         (commandLine.InvocationConfiguration.Output, commandLine.InvocationConfiguration.Error) = (output, error);
         var command = commandLine.CommandResult.Command;
         try
         {
-            if (commandLine.Action is ParseErrorAction)
-                throw new UsageException(
-                    $"{Describe(commandLine)} See 'greylist {(command is RootCommand ? "" : command.Name + " ")}--help'.");
+            if (Fault(commandLine) is { } fault)
+                throw new UsageException(CommandLineFault.WithHelp(fault, commandLine, "greylist"));
+            if (commandLine.Action is HelpAction && command is ServeCommand serve)
+            {
+                ServeHelp.Write(output, serve, Screen.IsTerminal(output) ? Math.Max(Console.WindowWidth, 80) : int.MaxValue);
+                return 0;
+            }
             if (commandLine.Action is HelpAction)
                 ShortenSubcommandHelp(command);
             return command is Subcommand subcommand && commandLine.Action == command.Action
@@ -55,16 +73,21 @@ internal static class Cli
         catch (Exception fault)
             when (fault is UsageException or InputException or StoreException or IOException or UnauthorizedAccessException)
         {
-            await error.WriteLineAsync($"greylist: {Text.Escape(fault.Message)}");
+            // The daemon is not meant to run with sudo, and its own messages say what it lacks.
+            var message = command is ServeCommand ? fault.Message : NextStep.After(fault.Message);
+            await error.WriteLineAsync($"greylist: {Text.Escape(message)}");
             return fault is UsageException ? Usage : Failure;
         }
     }
 
-    private static string Describe(ParseResult commandLine) =>
-        commandLine.UnmatchedTokens.FirstOrDefault(token => token.StartsWith("--", StringComparison.Ordinal)) is { } flag
-            && commandLine.CommandResult.Command is ServeCommand
-            ? $"unknown flag {Text.Quote(flag)}; did you mean '--{AllSettings.Nearest(flag[2..].Split('=')[0]).Key}'?"
-            : commandLine.Errors[^1].Message;
+    public static string? UnknownFlag(ParseResult line) => CommandLineFault.UnknownFlag(line, flag => $"unknown flag {flag}");
+
+    /// <summary><c>db</c> reports an unknown flag itself, with spamdb's exit code.</summary>
+    private static string? Fault(ParseResult line) =>
+        CommandLineFault.UnknownCommand(line)
+        ?? (line.Action is HelpAction || line is { CommandResult.Command: DbCommand, Errors: [] }
+            ? null
+            : UnknownFlag(line) ?? CommandLineFault.BadValue(line));
 
     /// <summary>In a list of subcommands, their examples would drown the summaries.</summary>
     private static void ShortenSubcommandHelp(Command command)

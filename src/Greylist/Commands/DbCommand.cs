@@ -2,6 +2,8 @@ using System.CommandLine;
 using Greylist.Configuration;
 using Greylist.Interop.Spamd;
 using Greylist.Policy;
+using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -28,8 +30,14 @@ internal sealed class DbCommand : Subcommand
 
     public DbCommand() : base(
         "db",
-        "Print and edit the state as spamdb does, or import its dump.",
-        "greylist db -a 192.0.2.7\n  greylist db -T -a lure@example.org\n  greylist db import spamdb.txt",
+        "Let a host in, free a trapped one, or print all that is stored, as spamdb does.",
+        """
+        greylist db -a 192.0.2.7            # let a host in
+          greylist db -d 192.0.2.7            # free a trapped host
+          greylist db                         # print all; GREY lines were made to wait
+          greylist db -T -a lure@example.org  # add a spamtrap
+          greylist db import spamdb.txt       # load a dump
+        """,
         [
             .. StoreSettings.Group.Settings,
             PolicySettings.WhiteExpiry, PolicySettings.TrapExpiry, PolicySettings.PrefixV4, PolicySettings.PrefixV6,
@@ -44,8 +52,8 @@ internal sealed class DbCommand : Subcommand
     {
         var words = Array.ConvertAll(invocation.CommandLine.GetValue(keys) ?? [], word => word.Trim());
         var (actions, types) = (Given(add, delete), Given(grey, spamtrap, trapped));
-        if (Array.Find(words, word => word is ['-', _, ..] && !word.Contains('@')) is { } unknown)
-            return Misused(invocation, $"unknown flag {Text.Quote(unknown)}");
+        if (Cli.UnknownFlag(invocation.CommandLine) is { } unknown)
+            return Misused(invocation, unknown);
         if (actions.Length > 1 || types.Length > 1)
             return Misused(invocation, "give one of -a and -d, and at most one of -G, -T and -t");
         if (actions is not [var action])
@@ -56,12 +64,15 @@ internal sealed class DbCommand : Subcommand
         }
 
         if (words.Length == 0)
-            throw new UsageException("no addresses are given");
+            throw new UsageException($"no addresses are given; write, for instance, 'greylist db {action.Aliases.First()} 192.0.2.7'");
         if (types.Contains(grey) && action == add)
-            throw new UsageException("GREY entries cannot be added");
+            throw new UsageException("GREY entries cannot be added; to let a host in, use -a alone");
         if (types.Contains(grey))
             return await DeleteTripletsAsync(invocation, words);
+        var isNew = action == add && invocation.Config.MissingDatabase() is not null;
         await using var store = await OpenToEditAsync(invocation, mayCreate: action == add);
+        if (isNew)
+            invocation.Log.Warn($"{invocation.Config.DatabasePath()} is a new database; if the daemon has another, give its --db");
         var editor = await NewEditorAsync(invocation, store);
         var failures = Each(invocation, words, action == delete ? editor.Delete
             : types.Contains(spamtrap) ? editor.AddSpamtrap
@@ -99,6 +110,12 @@ internal sealed class DbCommand : Subcommand
         foreach (var entry in entries.OfType<Entry>())
             printer.Print(entry);
         printer.Finish();
+        // As in spamdb, an address without an entry prints nothing. A person is told why.
+        foreach (var (key, _) in wanted.Zip(entries).Where(each => each.Second is null))
+        {
+            if (!SpamdbEditor.IsKey(key) || Screen.IsTerminal(invocation.Output))
+                invocation.Error.WriteLine($"greylist: {SpamdbEditor.NoEntry(key).Message}");
+        }
         return wanted.Length > 0 ? Math.Min(entries.Count(entry => entry is null), MostFailures) : 0;
     }
 

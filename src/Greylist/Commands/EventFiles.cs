@@ -30,9 +30,6 @@ internal sealed class EventFiles
     public (EventLog Log, IEnumerable<ReportEvent> Events) Read(Invocation invocation)
     {
         var paths = invocation.CommandLine.GetRequiredValue(files);
-        if (Array.Find(paths, path => path.StartsWith("--", StringComparison.Ordinal)) is { } flag)
-            throw new UsageException(
-                $"unknown flag {Text.Quote(flag)}. See 'greylist {invocation.CommandLine.CommandResult.Command.Name} --help'.");
         var (from, to) = (invocation.ReadTime(since), invocation.ReadTime(until));
         if (from >= to)
             throw new UsageException("--since must be before --until");

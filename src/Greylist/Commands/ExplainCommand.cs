@@ -7,6 +7,7 @@ using Greylist.Monitoring.Explain;
 using Greylist.Monitoring.Replay;
 using Greylist.Monitoring.Status;
 using Greylist.Runtime;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -43,7 +44,11 @@ internal sealed partial class ExplainCommand : Subcommand
         : base(
             "explain",
             "Say what a client or a message would meet now, why, and how to let it in.",
-            "greylist explain --sender example.com\n  greylist explain 192.0.2.10 ann@example.com bob@example.org",
+            """
+            greylist explain --recipient example.org  # see who is waiting
+              greylist explain --sender example.com     # where is that message?
+              greylist explain 192.0.2.10 ann@example.com bob@example.org
+            """,
             [.. RunningDaemon.Settings, .. PolicyFlags])
     {
         Array.ForEach([client, sender, recipient], Arguments.Add);
@@ -59,8 +64,7 @@ internal sealed partial class ExplainCommand : Subcommand
     {
         var (config, query) = (invocation.Config, ReadQuery(invocation));
         var whatIf = PolicyFlags.Any(setting => config.SourceOf(setting) == Source.Flag);
-        var explanation = (whatIf ? null : await config.AskDaemonAsync(new DaemonRequest { Explain = query }, Patience))?.Explanation
-            ?? await ExplainHereAsync(invocation, query);
+        var explanation = (whatIf ? null : await AskDaemonAsync(invocation, query)) ?? await ExplainHereAsync(invocation, query);
         if (invocation.CommandLine.GetValue(json))
             invocation.Output.WriteJson(explanation, MonitorJson.Default.Explanation);
         else
@@ -70,6 +74,20 @@ internal sealed partial class ExplainCommand : Subcommand
 
     private static Argument<string?> Optional(string name, string help) =>
         new(name) { Arity = ArgumentArity.ZeroOrOne, Description = help };
+
+    private static async Task<Explanation?> AskDaemonAsync(Invocation invocation, Query query)
+    {
+        try
+        {
+            return (await invocation.Config.AskDaemonAsync(new DaemonRequest { Explain = query }, Patience))?.Explanation;
+        }
+        // Whoever may read Redis needs no access to the daemon's folder.
+        catch (InputException error) when (invocation.Config.Get(StoreSettings.Store) is not null)
+        {
+            invocation.Log.Warn(error.Message);
+            return null;
+        }
+    }
 
     private static async Task<Explanation> ExplainHereAsync(Invocation invocation, Query query)
     {

@@ -46,10 +46,10 @@ internal sealed class PauseCommand : Subcommand
         if (((bool[])[ending, listing, line.GetValue(length) is not null]).Count(given => given) > 1)
             throw new UsageException("give only one of --for, --end and --list");
         TimeSpan? duration = ending || listing ? null : Flags.Read(length, line.GetValue(length) ?? "10m", ReadLength);
+        await using var store = await invocation.OpenStoreAsync(onlyReading: duration is null);
         if (duration is not null)
             await CheckBackendAsync(invocation);
 
-        await using var store = await invocation.OpenStoreAsync(onlyReading: duration is null);
         var (now, stored) = (invocation.Time.Now(), await ReadPausesAsync(store));
         Entry[] changes = duration is { } span
             ? [new Entry(EntryKind.Pause, name, now, now + span).After(stored.Find(pause => pause.Name == name))]
@@ -98,7 +98,8 @@ internal sealed class PauseCommand : Subcommand
         { Domain: not null } mailbox when Text.Escape(mailbox.Key, also: "* ") == mailbox.Key => mailbox.Key,
         var other when other.Key.Contains('.') && DomainName.TryParse(other.Key, out var domain) => $"@{domain}",
         _ => throw new UsageException(
-            $"{Text.Quote(text)} is neither a recipient, such as bob@example.org, nor a domain, such as @example.org"),
+            $"{Text.Quote(text)} is neither a recipient, such as bob@example.org, nor a domain, such as @example.org"
+            + (text is [>= '0' and <= '9', .., 's' or 'm' or 'h' or 'd'] ? $"; for a length of time, write --for {text}" : "")),
     };
 
     private void Show(Invocation invocation, IReadOnlyList<Pause> pauses)

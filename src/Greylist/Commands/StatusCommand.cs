@@ -22,7 +22,7 @@ internal sealed class StatusCommand : Subcommand
     {
         var status = (await invocation.Config.AskDaemonAsync(new DaemonRequest { Status = true }))?.Status ?? throw new InputException(
             $"no daemon answers at {invocation.Config.StatusSocketPath()}; "
-            + "if one is running, give its --config or --db, as a user who may enter that folder");
+            + "start it (systemctl start greylist), or give the --config or --db of the one that runs");
         if (invocation.CommandLine.GetValue(json))
             invocation.Output.WriteJson(status, MonitorJson.Default.DaemonStatus);
         else

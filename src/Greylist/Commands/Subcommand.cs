@@ -36,7 +36,9 @@ internal abstract class Subcommand : Command
         var config = Config.Read(commandLine, Options.Contains(configFile) ? commandLine.GetValue(configFile) : null);
         var toldWhere = config.File is not null
             || config.SourceOf(StoreSettings.Database) == Source.Flag || config.SourceOf(StoreSettings.Store) == Source.Flag;
-        return FindsSystemConfig && !toldWhere && File.Exists(SystemConfig) ? Config.Read(commandLine, SystemConfig) : config;
+        return FindsSystemConfig && !toldWhere && Permission.Exists(SystemConfig)
+            ? Config.Read(commandLine, SystemConfig)
+            : config;
     }
 
     /// <summary>The exit code. Faults that the user should read are thrown: see <see cref="Cli"/>.</summary>

@@ -30,7 +30,10 @@ internal sealed class SuggestCommand : Subcommand
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
+        if (invocation.CommandLine.GetValue(most) < 0)
+            throw new UsageException("--most cannot be negative");
         var listed = invocation.Config.Get(ListSettings.Domains) is { } file ? DomainList.Read(TextFile.Lines(file)) : null;
+        invocation.Config.RequireStore();
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var entries = new EntryCache(store, invocation.Time);
         await entries.LoadAsync();

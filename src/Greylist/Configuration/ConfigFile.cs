@@ -20,15 +20,7 @@ internal static class ConfigFile
         // Repeated keys are found below: the library's own message for them quotes half of the file.
         var document = SyntaxParser.Parse(toml, path, validate: false);
         if (document.Diagnostics.FirstOrDefault(each => each.Kind == DiagnosticMessageKind.Error) is { } fault)
-        {
-            var line = lines.ElementAtOrDefault(fault.Span.Start.Line) ?? "";
-            var hint = line.Contains('=') && !line.Contains('"') ? "; text and durations go in straight double quotes" : "";
-            // The library quotes what it stumbled on, which in a URL may be the password.
-            var cause = $"{line} {fault.Message}".Contains("://", StringComparison.Ordinal)
-                ? "expected key = \"URL\"; in a password, write a quote as %22 and a backslash as %5C"
-                : Text.Escape(fault.Message);
-            throw Error(path, fault.Span, cause + hint);
-        }
+            throw new UsageException(Describe(path, lines, fault.Span.Start.Line));
         if (document.Tables.FirstOrDefault() is { } table)
             throw Error(path, table.Span, "this file has no [sections]; write every key at the top level");
 
@@ -44,7 +36,10 @@ internal static class ConfigFile
             var name = key.ToLowerInvariant().Replace('_', '-');
             var setting = AllSettings.Find(name)
                 ?? throw Error(
-                    path, pair.Span, $"unknown key {Text.Quote(key)}; did you mean '{AllSettings.Nearest(name).Key}'?");
+                    path,
+                    pair.Span,
+                    $"unknown key {Text.Quote(key)}" + (Spelling.Suggest(name, AllSettings.Each.Select(each => each.Key))
+                        ?? "; 'greylist serve --help' lists the keys"));
             try
             {
                 if (!values.TryAdd(setting, Texts(setting, pair.Value, Path.GetDirectoryName(Path.GetFullPath(path))!)))
@@ -57,6 +52,17 @@ internal static class ConfigFile
         }
         return values;
     }
+
+    /// <summary>The library's own message names its tokens, and quotes what it stumbled on, which may be a password.</summary>
+    private static string Describe(string path, List<string> lines, int index) =>
+        $"{path}:{Math.Min(index + 1, lines.Count)}: " + lines.ElementAtOrDefault(index) switch
+        {
+            null => "the file ends before a quote or a bracket is closed",
+            var line when line.Contains("://", StringComparison.Ordinal) =>
+                "expected key = \"URL\"; in a password, write a quote as %22 and a backslash as %5C",
+            var line when line.Contains('\\') => "expected key = value; between double quotes, write a backslash twice",
+            _ => "expected key = value; text and durations go in straight double quotes, and a list in [ ] with commas",
+        };
 
     private static string[] Texts(Setting setting, ValueSyntax? value, string folder)
     {

@@ -46,7 +46,7 @@ internal static class Stores
         this Config config, StoreRole role, TimeProvider time, ILogger log, bool onlyReading = false)
     {
         var path = config.DatabasePath();
-        if (onlyReading && Absence(path) is { } absence)
+        if (role == StoreRole.Command && Absence(path) is { } absence && onlyReading)
         {
             log.Warn(absence);
             path = SqliteFile.InMemory;
@@ -57,12 +57,13 @@ internal static class Stores
     /// <summary>For a command whose empty result would replace something.</summary>
     public static void RequireStore(this Config config)
     {
-        if (!config.Get(PolicySettings.BlocklistOnly) && config.Get(StoreSettings.Store) is null
-            && Absence(config.DatabasePath()) is { } absence)
-        {
+        if (config.MissingDatabase() is { } absence)
             throw new InputException(absence);
-        }
     }
+
+    /// <summary>What to say if the state should be in a file that is not there.</summary>
+    public static string? MissingDatabase(this Config config) =>
+        config.Get(PolicySettings.BlocklistOnly) || config.Get(StoreSettings.Store) is not null ? null : Absence(config.DatabasePath());
 
     /// <summary>Null without <c>store</c>. Reads the files that the settings name, and connects to nothing.</summary>
     public static RedisOptions? RedisOptions(this Config config)
@@ -90,9 +91,9 @@ internal static class Stores
         };
     }
 
-    private static string? Absence(string database) => database == SqliteFile.InMemory || Path.Exists(database)
+    private static string? Absence(string database) => database == SqliteFile.InMemory || Permission.Exists(database)
         ? null
-        : $"there is no database at {database}, or you may not read its folder; give the daemon's --db or --config";
+        : $"there is no database at {database}; give the daemon's --db or --config";
 
     /// <summary>A command can do without the local copy, and so need not run on an MX host or as the daemon's user.</summary>
     private static SqliteStore? FindCopy(this Config config, TimeProvider time, ILogger log)

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Help;
 using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
+using Shared;
 
 namespace SpfWalk.Commands;
 
@@ -16,22 +17,14 @@ internal sealed class Usage(HelpAction standard) : SynchronousCommandLineAction
 {
     public override bool ClearsParseErrors => true;
 
-    public static string Name(ParseResult parsed) =>
-        parsed.CommandResult == parsed.RootCommandResult ? "spfwalk" : $"spfwalk {parsed.CommandResult.Command.Name}";
-
     public static string? Fault(ParseResult parsed)
     {
-        if (parsed.Action is Usage)
-            return null;
-        var arguments = parsed.CommandResult.Children.OfType<ArgumentResult>().SelectMany(argument => argument.Tokens);
-        var words = arguments.Select(token => token.Value).Concat(parsed.UnmatchedTokens);
-        if (words.FirstOrDefault(word => word is ['-', _, ..]) is { } unknown)
-            return $"{Text.Quote(unknown)} is not an option of {Name(parsed)}";
-        if (parsed.Errors is [var error, ..])
-            return Text.Escape(error.Message);
-        return parsed.CommandResult != parsed.RootCommandResult && Stray(parsed) is { } stray
-            ? $"{Text.Quote(stray)} does not go with {Name(parsed)}"
-            : null;
+        var isRoot = parsed.CommandResult == parsed.RootCommandResult;
+        var name = isRoot ? "spfwalk" : $"spfwalk {parsed.CommandResult.Command.Name}";
+        return CommandLineFault.UnknownCommand(parsed) ?? (parsed.Action is Usage ? null
+            : CommandLineFault.UnknownFlag(parsed, flag => $"{flag} is not an option of {name}")
+                ?? CommandLineFault.BadValue(parsed)
+                ?? (!isRoot && Stray(parsed) is { } stray ? $"{Text.Quote(stray)} does not go with {name}" : null));
     }
 
     public override int Invoke(ParseResult parseResult)

@@ -34,7 +34,7 @@ internal sealed record State(
     public static State Load(string table)
     {
         var path = PathBeside(table);
-        if (!Path.Exists(path))
+        if (!Permission.Exists(path))
             return None;
         try
         {
@@ -47,7 +47,7 @@ internal sealed record State(
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            throw new InputException($"{path}: cannot be read: {error.Message}");
+            throw new InputException($"{path}: cannot be read: {(error is IOException ? error.Message : "permission denied")}");
         }
         catch (Exception error) when (
             error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or ArgumentException)

@@ -52,16 +52,26 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
 
     public void Delete(string key) => Decide((Find(key) ?? throw NoEntry(key)).Deletion(now));
 
-    public static FormatException NoEntry(string key) => new($"no entry for {Text.Escape(key)}");
+    public static bool IsKey(string key) => Address.TryParse(key, out _) || key.Contains('@');
+
+    public static FormatException NoEntry(string key) => new(key switch
+    {
+        _ when Address.TryParse(key, out _) => $"no entry for {key}; 'greylist explain {key}' shows how it is treated",
+        _ when IsKey(key) => $"no entry for {Text.Escape(key)}; for its mail, see 'greylist explain --sender' or '--recipient'",
+        _ => $"{Text.Quote(key)} is not an IP address or a mail address{Hint(key)}",
+    });
+
+    private static string Hint(string key) => key switch
+    {
+        _ when key.Contains('/') => "; networks go in a nospamd or blocklist file",
+        _ when key.Contains('@') => "; add a spamtrap with -T -a",
+        _ when key.Contains('.') && key.Any(char.IsLetter) => "; 'greylist explain --sender DOMAIN' finds a sender's hosts",
+        _ => "; 'greylist db' prints all, 'greylist db -a IP' lets a host in, and 'greylist db -d IP' frees a trapped one",
+    };
 
     private static string Client(string key) => Address.TryParse(key, out var client)
         ? client.Unmapped.ToString()
-        : throw new FormatException($"{Text.Quote(key)} is not an IP address" + key switch
-        {
-            _ when key.Contains('/') => "; networks go in a nospamd or blocklist file",
-            _ when key.Contains('@') => "; add a spamtrap with -T -a",
-            _ => "",
-        });
+        : throw new FormatException($"{Text.Quote(key)} is not an IP address{Hint(key)}");
 
     private void Decide(Entry entry) =>
         changed[entry.Key] = entries[entry.Key] = entry.After(entries.GetValueOrDefault(entry.Key));

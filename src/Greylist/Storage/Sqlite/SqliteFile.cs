@@ -13,6 +13,8 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
 {
     public const string InMemory = ":memory:";
 
+    private const int ReadOnly = 8, CannotOpen = 14;
+
     private static readonly TimeSpan RetryInterval = TimeSpan.FromSeconds(1);
 
     private readonly Alarm alarm = new(role == StoreRole.Daemon ? log : NullLogger.Instance, "store");
@@ -23,6 +25,8 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
     public event Action? Replaced;
 
     public string? Fault => alarm.Fault;
+
+    private string Folder => Path.GetDirectoryName(Path.GetFullPath(path)) ?? path;
 
     /// <summary>
     /// The first opening. What the operator must put right is an <see cref="InputException"/>;
@@ -42,7 +46,7 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
         }
         catch (SqliteException error)
         {
-            throw new InputException(Describe(error));
+            throw new InputException(Describe(error) + (SqliteSchema.IsCorruption(error) ? " Is that the daemon's --db?" : ""));
         }
     }
 
@@ -104,9 +108,11 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
     {
         if (File.Exists(path))
             return;
+        if (Directory.Exists(path))
+            throw new InputException($"{path}: this is a folder; give --db a file, such as {Path.Combine(path, "greylist.db")}");
         try
         {
-            Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(path))!);
+            Directory.CreateDirectory(Folder);
             // It holds who writes to whom, so other users may not read it. SQLite gives its journal the same mode.
             const UnixFileMode OwnerAndGroup =
                 UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.GroupWrite;
@@ -120,7 +126,9 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            throw new InputException($"{path}: the database cannot be created; choose another with --db. {error.Message}");
+            throw new InputException(
+                $"{path}: the database cannot be created; choose another with --db. "
+                + (error is UnauthorizedAccessException ? "Permission denied" : error.Message));
         }
     }
 
@@ -155,7 +163,12 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
         return true;
     }
 
-    private string Describe(Exception error) => error is InputException ? error.Message : $"{path}: {error.Message}";
+    private string Describe(Exception error) => error is InputException ? error.Message
+        // SQLite says only that it cannot open or write the file. It needs the folder too, for its journal.
+        : error is SqliteException { SqliteErrorCode: ReadOnly or CannotOpen }
+            && (Permission.MayNotChange(path) || Permission.MayNotChange(Folder))
+            ? $"{path}: permission denied"
+        : $"{path}: {error.Message}";
 }
 
 /// <summary>Who opens a store.</summary>
