@@ -3,6 +3,7 @@ using Greylist.Bench;
 var benchmarks = new Dictionary<string, Func<Task>>
 {
     ["attempts"] = FirstAttempts.Run,
+    ["policy"] = PolicyRequests.Run,
     ["tarpit"] = Holding.Run,
     ["relay"] = Relaying.Run,
     ["walk"] = Walking.Run,

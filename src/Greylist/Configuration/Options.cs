@@ -19,6 +19,9 @@ internal static class Options
 
     public static bool HasPolicyService(this Config config) => config.Get(ListenSettings.PolicyListen).Count > 0;
 
+    /// <summary>Whether a door can let mail through.</summary>
+    public static bool CanAdmit(this Config config) => config.HasBackend() || config.HasPolicyService();
+
     /// <summary>
     /// The SMTP ports. spamd's <c>-l</c> and <c>-p</c> each replace their half of the endpoints that a weaker source gave.
     /// </summary>
@@ -52,7 +55,7 @@ internal static class Options
             TrapExpiry = config.Get(PolicySettings.TrapExpiry),
             PrefixV4 = config.Get(PolicySettings.PrefixV4),
             PrefixV6 = config.Get(PolicySettings.PrefixV6),
-            CanAdmit = config.HasBackend(),
+            CanAdmit = config.CanAdmit(),
             AdmitWhenStoreFails = config.Get(PolicySettings.StoreFailure) == OnStoreFailure.Pass,
             Observe = config.Get(PolicySettings.Observe),
             BlocklistOnly = config.Get(PolicySettings.BlocklistOnly),
@@ -64,7 +67,7 @@ internal static class Options
                 + $"than passtime ({Duration.Format(options.PassTime)}), or no retry could ever pass");
         }
         return options is { Observe: true, CanAdmit: false }
-            ? throw new UsageException("observe needs a backend: without one every client is deferred")
+            ? throw new UsageException("observe needs a backend or policy-listen: without them every client is deferred")
             : options;
 
         TimeSpan Timing(Setting<TimeSpan> setting, Func<Timings, TimeSpan> pick) =>

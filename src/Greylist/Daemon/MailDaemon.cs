@@ -41,6 +41,7 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
         WarnWithoutBackend(config.PolicyOptions());
         var drop = PrivilegeDrop.Plan(config, log);
         using var listeners = new Listeners(endpoints);
+        using var policyService = new PolicyServicePart(config, proxyOptions, loop, log);
         var health = new Health();
         using var keys = drop?.StartKeyReader() ?? new KeyReader();
         drop?.Finish();
@@ -84,14 +85,18 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
         await using var fetching = SpamdConfPart.Start(policy.Lists.SpamdLists, housekeeping, log);
         await using var firewall = FirewallPart.Start(config, policy, health, time, log);
         await using var sync = SyncPart.Start(config, policy, health, time, log);
+        policyService.ShowIn(health);
         await using var monitor = new MonitorPart(config, policy, status, loop, log).Start(counters, health);
         door.Open(listeners.Sockets);
-        log.Info($"listening on {string.Join(", ", listeners.Endpoints)}, for up to {proxyOptions.MostConnections} clients");
+        if (endpoints.Count > 0)
+            log.Info($"listening on {string.Join(", ", listeners.Endpoints)}, for up to {proxyOptions.MostConnections} clients");
+        policyService.Open(policy, events.Sink);
         Ready?.Invoke();
 
         await stop.Task;
         log.Info("stopping");
-        await door.CloseAsync(config.Get(ProcessSettings.ShutdownTimeout));
+        var grace = config.Get(ProcessSettings.ShutdownTimeout);
+        await Task.WhenAll(door.CloseAsync(grace), policyService.CloseAsync(grace));
         await policy.Entries.FlushAsync();
     }
 

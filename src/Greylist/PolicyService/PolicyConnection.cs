@@ -4,7 +4,7 @@ using Greylist.Runtime;
 namespace Greylist.PolicyService;
 
 /// <summary>One mail server process's connection. Its requests are answered in turn, until it closes.</summary>
-internal sealed class PolicyConnection(Link link, Func<PolicyRequest, ValueTask<string>> answer)
+internal sealed class PolicyConnection(Link link, Func<PolicyRequest, ValueTask<AccessAction>> answer)
 {
     /// <summary>Longer than Postfix's smtpd_policy_service_max_idle, so that it is Postfix that closes.</summary>
     public static readonly TimeSpan IdleLimit = TimeSpan.FromMinutes(10);
@@ -29,7 +29,7 @@ internal sealed class PolicyConnection(Link link, Func<PolicyRequest, ValueTask<
                     link.AllowAnyTime();
                     var action = await answer(request);
                     link.Allow(TransferLimit);
-                    if (!await link.WriteAsync(Encoding.UTF8.GetBytes($"action={action}\n\n")))
+                    if (!await link.WriteAsync(Encoding.UTF8.GetBytes($"action={action.Text}\n\n")))
                         return "it did not take its answer";
                     hasBegun = false;
                 }

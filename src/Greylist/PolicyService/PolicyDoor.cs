@@ -5,8 +5,7 @@ using Greylist.Runtime.Logging;
 namespace Greylist.PolicyService;
 
 /// <summary>Takes the mail servers' connections. One that breaks a limit or the protocol is closed, and no other.</summary>
-/// <param name="answer">Gives the action for a request.</param>
-internal sealed class PolicyDoor(EventLoop loop, int mostConnections, Func<PolicyRequest, ValueTask<string>> answer, ILogger log)
+internal sealed class PolicyDoor(EventLoop loop, int mostConnections, Func<Responder> newResponder, ILogger log)
 {
     private readonly List<IDisposable> listeners = [];
     private readonly HashSet<Link> links = [];
@@ -36,9 +35,10 @@ internal sealed class PolicyDoor(EventLoop loop, int mostConnections, Func<Polic
         try
         {
             links.Add(link);
+            using var responder = newResponder();
             var fault = links.Count > mostConnections
                 ? $"{mostConnections} are open already"
-                : await new PolicyConnection(link, Answer).ServeAsync();
+                : await new PolicyConnection(link, request => Answer(request, responder)).ServeAsync();
             if (fault is null)
                 return;
             Dropped++;
@@ -57,9 +57,9 @@ internal sealed class PolicyDoor(EventLoop loop, int mostConnections, Func<Polic
         }
     }
 
-    private ValueTask<string> Answer(PolicyRequest request)
+    private ValueTask<AccessAction> Answer(PolicyRequest request, Responder responder)
     {
         Requests++;
-        return answer(request);
+        return responder.AnswerAsync(request);
     }
 }

@@ -17,7 +17,7 @@ internal sealed record PolicyEndpoint(Endpoint? Port, string? Path)
     public static PolicyEndpoint Parse(string text)
     {
         text = text.Trim();
-        if (text.StartsWith('/') || (!text.Contains(':') && text.Any(char.IsLetter)))
+        if (text.StartsWith('/') || (!text.Contains(':') && text.Any(char.IsLetter) && text != "localhost"))
             return new PolicyEndpoint(null, text);
         var port = text.StartsWith("localhost:", StringComparison.OrdinalIgnoreCase) ? text["localhost:".Length..] : text;
         if (Endpoint.TrySplit(port.All(char.IsAsciiDigit) ? $"127.0.0.1:{port}" : text, null, out var host, out var number)

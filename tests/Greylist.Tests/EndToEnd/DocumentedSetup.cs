@@ -3,7 +3,7 @@ using System.Text.RegularExpressions;
 
 namespace Greylist.Tests.EndToEnd;
 
-/// <summary>The lines of docs/mail-servers.md, with this test's ports and certificate in place of the page's.</summary>
+/// <summary>The lines of a page of the manual, with this test's ports and certificate in place of the page's.</summary>
 internal sealed class DocumentedSetup : IDisposable
 {
     private static readonly TestCertificate Certificate = TestCertificate.For(key: RSA.Create(2048));
@@ -19,6 +19,8 @@ internal sealed class DocumentedSetup : IDisposable
         return this;
     }
 
+    public string Page { get; init; } = "docs/mail-servers.md";
+
     public int BackendPort { get; init; } = Ports.Next();
 
     public string Authority => scratch.Write("ca.pem", TestCertificate.Root.Pem);
@@ -28,7 +30,7 @@ internal sealed class DocumentedSetup : IDisposable
     /// </summary>
     public string Lines(string heading, string file)
     {
-        var section = Regex.Split(File.ReadAllText(Repository.File("docs/mail-servers.md")), "\n##+ ")
+        var section = Regex.Split(File.ReadAllText(Repository.File(Page)), "\n##+ ")
             .Single(text => text.StartsWith(heading + "\n", StringComparison.Ordinal));
         return Regex.Match(section, $@"```\w*\n# [^\n]*{Regex.Escape(file)}[^\n]*\n(.*?)```", RegexOptions.Singleline)
             .Groups[1].Value

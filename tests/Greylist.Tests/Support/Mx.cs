@@ -30,7 +30,7 @@ internal abstract class Mx
     protected string[] Arguments(string database, string[] flags) =>
     [
         "serve", "-S", "0", "--hostname", "mx.example.org", "--db", database,
-        .. flags.Contains("--listen") || flags.Contains("-p") ? [] : (string[])["--listen", $"127.0.0.1:{Port}"],
+        .. flags.Any(flag => flag is "--listen" or "-p" or "--policy-listen") ? [] : (string[])["--listen", $"127.0.0.1:{Port}"],
         .. flags.Contains("--resolver") ? [] : (string[])["--resolver", $"{FailingResolver.Endpoint}"],
         .. flags.Select(flag => flag.Replace("{port}", $"{Port}", StringComparison.Ordinal)),
     ];

@@ -28,7 +28,8 @@ internal sealed class UnpackedServer : IDisposable
     private string Maildir => scratch["open/mail"];
 
     /// <param name="lines">For the main section. Without a relay_from_hosts in them, loopback may relay, as on Debian.</param>
-    public Task RunExim(string program, string lines) => Run($"exec {program} -bdf -C " + scratch.Write("exim.conf", $"""
+    /// <param name="acl">For the RCPT ACL, after the relay test.</param>
+    public Task RunExim(string program, string lines, string acl = "") => Run($"exec {program} -bdf -C " + scratch.Write("exim.conf", $"""
         {lines}
         {(lines.Contains("relay_from_hosts") ? "" : "hostlist relay_from_hosts = 127.0.0.1")}
         primary_hostname = backend.example.org
@@ -43,8 +44,10 @@ internal sealed class UnpackedServer : IDisposable
         begin acl
         recipient:
           accept hosts = +relay_from_hosts
-          accept domains = example.org
-          deny message = relay not permitted
+          deny !domains = example.org
+               message = relay not permitted
+        {acl}
+          accept
 
         begin routers
         everyone:

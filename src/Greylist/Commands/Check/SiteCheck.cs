@@ -30,6 +30,9 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
         findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
+        // Certificates and backends belong to the SMTP door.
+        if (config.Endpoints().Count == 0)
+            return findings;
         var certificates = new CertificateCheck(config.Hostname(), time.GetUtcNow());
         findings.AddRange(
             certificates.Run(TlsPart.Files(config), config.Get(ProcessSettings.User) is not null || KeyReader.IsPackaged));
@@ -53,6 +56,7 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             findings.Add(
                 Finding.Ok(Part, config.File is null ? "the flags are valid; no file was read" : $"{config.File} is valid"));
             findings.AddRange(endpoints.Select(HostChecks.Listener));
+            findings.AddRange(config.Get(ListenSettings.PolicyListen).Select(PolicyServiceCheck.Run));
             return true;
         }
         catch (Exception error) when (error is UsageException or InputException)
@@ -92,7 +96,8 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         if (!config.HasBackend())
         {
             findings.Add(Finding.Warning(
-                "backend", "none is set, so only a firewall can route the clients that pass; otherwise set backend"));
+                "backend", "none is set, so only a firewall can route the clients that pass; otherwise set backend"
+                    + (config.HasPolicyService() ? ", or take out listen to run the policy service alone" : "")));
             return;
         }
         try

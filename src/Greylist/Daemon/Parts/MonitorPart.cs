@@ -73,7 +73,7 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
         var path = config.StatusSocketPath();
         try
         {
-            var socket = StatusSocket.TryOpen(path);
+            var socket = TryOpenSocket(path);
             if (socket is null)
                 log.Warn($"{path}: another daemon answers there; to reach both, give each its own status-socket");
             running.Add(Task.Run(() => ServeCommandsAsync(path, socket)));
@@ -85,17 +85,20 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
         }
     }
 
-    private async Task ServeCommandsAsync(string path, StatusSocket? socket)
+    private static UnixListener? TryOpenSocket(string path) =>
+        UnixListener.TryOpen(path, UnixListener.OwnerAndGroup, "status socket");
+
+    private async Task ServeCommandsAsync(string path, UnixListener? socket)
     {
         try
         {
             // The other daemon is most often our predecessor, finishing its last messages.
-            for (; socket is null; socket = StatusSocket.TryOpen(path))
+            for (; socket is null; socket = TryOpenSocket(path))
                 await Task.Delay(SocketRetry, loop.Time, stop.Token);
             using (socket)
             {
                 var server = new RequestServer(["\n"], (line, _) => MonitorJson.AnswerAsync(line, AnswerAsync), log);
-                await server.RunAsync(socket.Listener, stop.Token);
+                await server.RunAsync(socket.Socket, stop.Token);
             }
         }
         catch (InputException error)

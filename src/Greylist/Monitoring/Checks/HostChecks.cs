@@ -23,7 +23,7 @@ internal static partial class HostChecks
         }
         catch (SocketException error)
         {
-            return Finding.Failure("listen", $"{endpoint}: {error.Message}; set listen to an address of this host");
+            return Finding.Failure("listen", $"{endpoint}: {error.Message}; give an address of this host");
         }
     }
 

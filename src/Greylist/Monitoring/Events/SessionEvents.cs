@@ -94,6 +94,23 @@ internal sealed class SessionEvents(IEventSink sink, TimeProvider time, string s
         (message, inData) = (null, false);
     }
 
+    /// <summary>
+    /// A recipient that a mail server asked about, as a whole session. We never hear how its transaction ends. The verdict
+    /// stands where a connection's would, so that a replay learns from it who was white or trapped already.
+    /// </summary>
+    public void Asked(Origin origin, string? confirmedName, bool extended, Attempt attempt, Verdict verdict, int code)
+    {
+        var name = confirmedName is null ? "<unknown>|fail" : $"{Field(confirmedName)}|pass";
+        Write("link-connect", $"{name}|{origin.Client}|{origin.Server}");
+        Write("link-identify", $"{(extended ? "EHLO" : "HELO")}|{Field(attempt.Helo)}");
+        Decided(verdict);
+        message = (uint)Random.Shared.NextInt64(1, uint.MaxValue);
+        Write("tx-begin", MessageId);
+        Write("tx-mail", $"{MessageId}|ok|{Field(attempt.Sender.Address)}");
+        Write("tx-rcpt", $"{MessageId}|{Result(code)}|{Field(attempt.Recipient.Address)}");
+        Write("link-disconnect", null);
+    }
+
     public void TimedOut() => Write("timeout", null);
 
     public void Disconnected()
@@ -102,7 +119,9 @@ internal sealed class SessionEvents(IEventSink sink, TimeProvider time, string s
         Write("link-disconnect", null);
     }
 
-    private static string Result(Reply reply) => reply.Code < 400 ? "ok" : reply.IsTemporaryFailure ? "tempfail" : "permfail";
+    private static string Result(Reply reply) => Result(reply.Code);
+
+    private static string Result(int code) => code < 400 ? "ok" : code < 500 ? "tempfail" : "permfail";
 
     /// <summary>The protocol has no escapes of its own, so a client's <c>|</c> would add a field.</summary>
     private static string Field(string text) => Text.Escape(text, also: "|");

@@ -70,7 +70,9 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             ],
             MaxConnections = Connections.Limit,
             Connections = Enum.GetValues<ConnectionKind>().Reverse()
-                .ToDictionary(kind => JsonNamingPolicy.SnakeCaseLower.ConvertName(kind.ToString()), Connections.Count),
+                .Select(kind => (JsonNamingPolicy.SnakeCaseLower.ConvertName(kind.ToString()), Connections.Count(kind)))
+                .Concat(health.Connections.Select(each => (each.Kind, each.Count())))
+                .ToDictionary(),
             Tables = tables,
             Lists = [.. lists.Select(list => new ListAge(list.Kind, list.Name, list.Entries, AgeOf(list, now)))],
             Pauses = Entries.Count(EntryKind.Pause) == 0 ? [] : [.. Entries.All(EntryKind.Pause).Select(Pause.Of)],
