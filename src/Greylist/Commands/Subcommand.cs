@@ -7,7 +7,7 @@ namespace Greylist.Commands;
 internal abstract class Subcommand : Command
 {
     /// <summary>The packaged daemon's configuration, which the other subcommands read when they are told of no other.</summary>
-    private const string SystemConfig = "/etc/greylist/greylist.toml";
+    protected const string SystemConfig = "/etc/greylist/greylist.toml";
 
     private readonly Option<string> configFile =
         new("--config") { HelpName = "FILE", Description = "The TOML configuration. Flags override it." };
