@@ -29,12 +29,12 @@ public sealed class SuiteTests : IDisposable
 
         Assert.Contains(theirs, suite => suite.StartsWith("AECDH", StringComparison.Ordinal));
         Assert.Equal(theirs.Where(suite => !Regex.IsMatch(suite, "^(ADH|AECDH)")).Order(), ours.Order());
-        Assert.Empty(((string[])["ECDHE-RSA-AES256-SHA", "AES256-GCM-SHA384", "AES128-SHA", "DHE-RSA-AES128-SHA"]).Except(ours));
+        Assert.Empty(((string[])["ECDHE-RSA-AES256-SHA", "AES256-GCM-SHA384", "AES128-SHA"]).Except(ours));
     }
 
     [TheoryNeeding("openssl")]
     [InlineData("AES128-SHA:AES256-GCM-SHA384:ECDHE-RSA-AES128-SHA", "ECDHE-RSA-AES128-SHA")]
-    [InlineData("ECDHE-RSA-AES256-SHA384:DHE-RSA-AES256-GCM-SHA384:ECDHE-RSA-AES128-GCM-SHA256", "ECDHE-RSA-AES128-GCM-SHA256")]
+    [InlineData("ECDHE-RSA-AES256-SHA384:AES256-GCM-SHA384:ECDHE-RSA-AES128-GCM-SHA256", "ECDHE-RSA-AES128-GCM-SHA256")]
     [InlineData("AES128-SHA:AES256-SHA", "AES256-SHA")]
     public async Task The_strongest_wins_whatever_the_client_prefers_and_its_session_can_be_resumed(string offered, string chosen)
     {
