@@ -14,7 +14,7 @@ public class RootOnlyKeyTests
     public async Task With_user_a_renewal_is_picked_up_and_the_reader_ends_with_the_daemon()
     {
         using var system = await Start();
-        var daemon = await system.Serve($"{Greylist} serve {Config} --user nobody");
+        var daemon = await system.Serve($"{Greylist} serve {Config} --user nobody --backend-ca /tmp/le/live/fullchain.pem");
         await system.Run("start-stop-daemon --stop --signal HUP --name greylist");
 
         await FollowsRenewal(system, daemon);

@@ -13,7 +13,8 @@ internal sealed class ReadKeysCommand : Subcommand
         "Read the certificates and keys as root, for a daemon that is not root.",
         "greylist read-keys --config /etc/greylist/greylist.toml",
         TlsSettings.Certificate,
-        TlsSettings.Key) => Hidden = true;
+        TlsSettings.Key,
+        BackendSettings.Authorities) => Hidden = true;
 
     protected override bool FindsSystemConfig => false;
 
@@ -21,7 +22,7 @@ internal sealed class ReadKeysCommand : Subcommand
     {
         // A reload that is sent by name reaches this process too.
         using var hangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, context => context.Cancel = true);
-        KeyReader.Answer(Console.OpenStandardInput(), Console.OpenStandardOutput(), TlsPart.Files(invocation.Config));
+        KeyReader.Answer(Console.OpenStandardInput(), Console.OpenStandardOutput(), TlsPart.AllFiles(invocation.Config));
         return Task.FromResult(0);
     }
 }

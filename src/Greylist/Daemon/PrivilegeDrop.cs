@@ -31,7 +31,7 @@ internal sealed class PrivilegeDrop(Account account, Config config, ILogger log)
 
     /// <summary>Null unless a certificate or key is closed to the user. Otherwise no process stays root.</summary>
     public KeyReader? StartKeyReader() =>
-        TlsPart.Files(config) is var pairs && pairs.Any(files => !account.CanRead(files.Key) || !account.CanRead(files.Chain))
+        TlsPart.AllFiles(config) is var pairs && !pairs.SelectMany(files => files.Paths).All(account.CanRead)
             ? KeyReader.WithChild(pairs)
             : null;
 

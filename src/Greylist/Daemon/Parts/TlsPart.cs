@@ -13,7 +13,7 @@ internal sealed class TlsPart : IDisposable
 
     public TlsPart(Config config, KeyReader keys, FileWatcher watcher, Health health, TimeProvider time, ILogger log)
     {
-        Client = NewClient(config, watcher, log);
+        Client = NewClient(config, keys, watcher, log);
         foreach (var files in Files(config))
             certificates.Add(new ServerCertificate(files, config.Get(TlsSettings.OcspStapling), keys, watcher, time, log));
         if (certificates.Count == 0)
@@ -50,11 +50,16 @@ internal sealed class TlsPart : IDisposable
             : [.. chains.Zip(keys, (chain, key) => new PairFiles(chain, key))];
     }
 
-    public static ITlsClient NewClient(Config config, FileWatcher watcher, ILogger log) => new BackendTlsClient(
+    /// <summary>Those and backend-ca: all that root may have to read for us.</summary>
+    public static IReadOnlyList<PairFiles> AllFiles(Config config) =>
+        config.Get(BackendSettings.Authorities) is { } path ? [.. Files(config), new PairFiles(path)] : Files(config);
+
+    public static ITlsClient NewClient(Config config, KeyReader keys, FileWatcher watcher, ILogger log) => new BackendTlsClient(
         new BackendTrust(
             config.Get(BackendSettings.Authorities), config.Get(BackendSettings.CertificateName),
             config.Get(BackendSettings.Pins)),
         config.Get(TlsSettings.Trace),
+        keys,
         watcher,
         log);
 

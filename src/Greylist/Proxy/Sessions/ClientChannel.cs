@@ -17,7 +17,10 @@ internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptio
 
     public LineBuffer Input { get; } = new();
 
-    public bool IsSecure { get; private set; }
+    /// <summary>Null until STARTTLS has succeeded.</summary>
+    public TlsSession? Tls { get; private set; }
+
+    public bool IsSecure => Tls is not null;
 
     /// <summary>Whether the client sent anything before the greeting had ended.</summary>
     public bool SpokeEarly { get; private set; }
@@ -75,19 +78,18 @@ internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptio
     }
 
     /// <summary>The handshake, after our 220.</summary>
-    public async Task<bool> SecureAsync(ITlsServer tls, Address client)
+    /// <param name="hello">Its start, if that has been read from the link.</param>
+    public async Task<bool> SecureAsync(ITlsServer tls, Address client, ReadOnlyMemory<byte> hello = default)
     {
         // Plain text that came behind STARTTLS could be anyone's, and must never run as if it had come inside TLS.
         Input.Dispose();
         if (Link.IsClosed || Link.Interruption != Interruption.None)
             return false;
-        var secured = SocketLink.From(loop, Link);
+        var secured = new TlsLink(loop, Link, hello);
         (Link = secured).Allow(tls.HandshakeLimit);
-        TlsSession? session = null;
-        IsSecure = await secured.SecureAsync(
-            async (plain, cancel) => (session = await tls.AcceptAsync(plain, client, cancel))?.Stream);
-        if (IsSecure)
-            events?.Secured(session!.Summary);
+        Tls = await tls.AcceptAsync(secured, client);
+        if (Tls is not null)
+            events?.Secured(Tls.Summary);
         else
             secured.Dispose();
         return IsSecure;
@@ -96,7 +98,7 @@ internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptio
     /// <summary>Closes after a last reply, in a way that lets the client read it.</summary>
     public async ValueTask PartAsync(Reply last)
     {
-        if (IsSecure && Link is SocketLink secured)
+        if (IsSecure && Link is TlsLink secured)
             await secured.EndOutputAsync();
         else if (last != Replies.Bye)
             Link.DiscardInput();

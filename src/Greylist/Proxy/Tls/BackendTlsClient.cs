@@ -19,13 +19,13 @@ internal sealed class BackendTlsClient : ITlsClient
     private readonly ILogger log;
     private volatile X509Certificate2[]? authorities;
 
-    public BackendTlsClient(BackendTrust trust, bool trace, FileWatcher watcher, ILogger log)
+    public BackendTlsClient(BackendTrust trust, bool trace, KeyReader reader, FileWatcher watcher, ILogger log)
     {
         (this.trust, this.trace, this.log) = (trust, trace, log);
         if (trust.AuthorityFile is not { } path)
             return;
-        watcher.Watch([path], _ => Reload(path));
-        authorities = [.. PemFile.Certificates(path)];
+        watcher.Watch([path], _ => Reload(path, reader));
+        authorities = reader.Read(new PairFiles(path)).Certificates();
     }
 
     public bool Verifies => authorities is not null || trust.Pins.Count > 0;
@@ -76,11 +76,11 @@ internal sealed class BackendTlsClient : ITlsClient
             : $"its certificate, {Text.Quote(leaf.Subject)}, is not for {name}; set backend-name to a name in it";
     }
 
-    private void Reload(string path)
+    private void Reload(string path, KeyReader reader)
     {
         try
         {
-            authorities = [.. PemFile.Certificates(path)];
+            authorities = reader.Read(new PairFiles(path)).Certificates();
             log.Info($"backend-ca: loaded {path}");
         }
         catch (InputException error)

@@ -8,13 +8,24 @@ using System.Security.Cryptography.X509Certificates;
 namespace Greylist.Proxy.Tls;
 
 /// <summary>Where a certificate with its chain, and its key, are kept.</summary>
-internal sealed record PairFiles(string Chain, string Key);
+/// <param name="Key">Empty for a file of CAs.</param>
+internal sealed record PairFiles(string Chain, string Key = "")
+{
+    public string[] Paths => Key.Length > 0 ? [Key, Chain] : [Chain];
+}
 
 /// <summary>What those files hold, as clean PEM.</summary>
 internal sealed record PairText(string Chain, string Key)
 {
     public static PairText Read(PairFiles files) =>
-        new(PemFile.Certificates(files.Chain).ExportCertificatePems(), PemFile.PrivateKey(files.Key));
+        new(PemFile.Certificates(files.Chain).ExportCertificatePems(), files.Key.Length > 0 ? PemFile.PrivateKey(files.Key) : "");
+
+    public X509Certificate2[] Certificates()
+    {
+        X509Certificate2Collection certificates = [];
+        certificates.ImportFromPem(Chain);
+        return [.. certificates];
+    }
 
     /// <summary>Keeps the key out of logs.</summary>
     public override string ToString() => Chain;
@@ -53,9 +64,8 @@ internal sealed class CertificatePair
         try
         {
             OpenSsl.SetUpServers();
-            X509Certificate2Collection chain = [];
-            chain.ImportFromPem(text.Chain);
-            var issuers = chain.Skip(1).ToArray();
+            var chain = text.Certificates();
+            var issuers = chain[1..];
             var context = SslStreamCertificateContext.Create(WithKey(chain[0], text.Key, files), [.. issuers], offline: !staple);
             if (!context.IntermediateCertificates.Select(Fingerprint.Of).SequenceEqual(issuers.Select(Fingerprint.Of)))
                 SendAsInFile(context, issuers);

@@ -35,7 +35,8 @@ internal sealed class KeyReader : IDisposable
         string[] assembly = RuntimeFeature.IsDynamicCodeSupported && Path.GetFileName(program) == "dotnet"
             ? [Path.Combine(AppContext.BaseDirectory, "greylist.dll")]
             : [];
-        var flags = pairs.Select(Rooted).SelectMany(files => (string[])["-C", files.Chain, "-K", files.Key]);
+        var flags = pairs.Select(Rooted).SelectMany(
+            string[] (files) => files.Key.Length > 0 ? ["-C", files.Chain, "-K", files.Key] : ["--backend-ca", files.Chain]);
         using var child = Process.Start(new ProcessStartInfo(program, [.. assembly, Command, .. flags])
         {
             RedirectStandardInput = true,
@@ -62,7 +63,7 @@ internal sealed class KeyReader : IDisposable
     }
 
     /// <summary>The file of the two that this process may not read; null if there is none.</summary>
-    public static string? Closed(PairFiles files) => Array.Find([files.Key, files.Chain], path =>
+    public static string? Closed(PairFiles files) => Array.Find(files.Paths, path =>
     {
         try
         {
@@ -105,10 +106,9 @@ internal sealed class KeyReader : IDisposable
     {
         try
         {
-            var (chain, key) = allowed.Contains(files)
-                ? PairText.Read(files)
-                : throw new InputException(
-                    $"{files.Key}: permission denied; root reads only the pairs that /etc/greylist/greylist.toml names");
+            if (!allowed.Contains(files))
+                return [$"{files.Paths[0]}: permission denied; root reads only the pairs in /etc/greylist/greylist.toml", "", ""];
+            var (chain, key) = PairText.Read(files);
             return ["", chain, key];
         }
         catch (InputException error)
@@ -117,7 +117,8 @@ internal sealed class KeyReader : IDisposable
         }
     }
 
-    private static PairFiles Rooted(PairFiles files) => new(Path.GetFullPath(files.Chain), Path.GetFullPath(files.Key));
+    private static PairFiles Rooted(PairFiles files) =>
+        new(Path.GetFullPath(files.Chain), files.Key.Length > 0 ? Path.GetFullPath(files.Key) : "");
 
     private static (Stream, Stream) Connect()
     {
