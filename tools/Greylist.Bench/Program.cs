@@ -3,6 +3,11 @@ using Greylist.Bench;
 var benchmarks = new Dictionary<string, Func<Task>>
 {
     ["attempts"] = FirstAttempts.Run,
+    ["starttls-rsa"] = StartTls.RsaAttempts,
+    ["starttls-ecdsa"] = StartTls.EcdsaAttempts,
+    ["tls-memory"] = StartTls.Memory,
+    ["tls-flood"] = StartTls.Flood,
+    ["tls-retry"] = StartTls.Retries,
     ["policy"] = PolicyRequests.Run,
     ["tarpit"] = Holding.Run,
     ["relay"] = Relaying.Run,
@@ -11,6 +16,8 @@ var benchmarks = new Dictionary<string, Func<Task>>
     ["growth"] = Growth.Run,
     ["soak"] = Soak.Run,
 };
+if (args is [StartTls.FloodCommand, var port])
+    await StartTls.RunFlood(int.Parse(port, System.Globalization.CultureInfo.InvariantCulture));
 if (args.Except(benchmarks.Keys).Any())
 {
     Console.Error.WriteLine(

@@ -6,6 +6,9 @@ namespace Greylist.Bench;
 /// <summary>What STARTTLS costs, beside postscreen with tlsproxy and Postfix with postgrey.</summary>
 internal static class StartTls
 {
+    /// <summary>The argument with which this program is the flood.</summary>
+    public const string FloodCommand = "--flood-handshakes";
+
     private const int AtOnce = 400;
     private const string Rsa = "rsa:2048";
     private const string Ecdsa = "ec -pkeyopt ec_paramgen_curve:P-256";
@@ -66,9 +69,6 @@ internal static class StartTls
             return times;
         }
     }
-
-    /// <summary>The argument with which this program is the flood.</summary>
-    public static string FloodCommand => "--flood-handshakes";
 
     public static Task RunFlood(int port)
     {

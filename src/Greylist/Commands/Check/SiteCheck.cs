@@ -103,7 +103,8 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         try
         {
             var (options, offersTls) = (config.BackendOptions(fileLimit), TlsPart.Files(config).Count > 0);
-            var tls = TlsPart.NewClient(config, new FileWatcher(), NullLogger.Instance);
+            using var keys = new KeyReader();
+            var tls = TlsPart.NewClient(config, keys, new FileWatcher(), NullLogger.Instance);
             var eachBackend = await CommandLoop.RunAsync(time, loop =>
                 Task.WhenAll(options.Servers.Select(new BackendCheck(loop, options, tls, offersTls, gateways).RunAsync)));
             findings.AddRange(eachBackend.SelectMany(each => each));

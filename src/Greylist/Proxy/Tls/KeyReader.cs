@@ -35,8 +35,8 @@ internal sealed class KeyReader : IDisposable
         string[] assembly = RuntimeFeature.IsDynamicCodeSupported && Path.GetFileName(program) == "dotnet"
             ? [Path.Combine(AppContext.BaseDirectory, "greylist.dll")]
             : [];
-        var flags = pairs.Select(Rooted).SelectMany(
-            string[] (files) => files.Key.Length > 0 ? ["-C", files.Chain, "-K", files.Key] : ["--backend-ca", files.Chain]);
+        var flags = pairs.Select(Rooted).SelectMany<PairFiles, string>(
+            files => files.Key.Length > 0 ? ["-C", files.Chain, "-K", files.Key] : ["--backend-ca", files.Chain]);
         using var child = Process.Start(new ProcessStartInfo(program, [.. assembly, Command, .. flags])
         {
             RedirectStandardInput = true,
