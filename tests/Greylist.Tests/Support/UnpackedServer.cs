@@ -25,6 +25,11 @@ internal sealed class UnpackedServer : IDisposable
 
     public string Log => process.Log + string.Concat(Directory.GetFiles(scratch["open"], "*.log").Select(File.ReadAllText));
 
+    /// <summary>The delivered messages' files, oldest first.</summary>
+    public string[] Delivered => Directory.Exists($"{Maildir}/new")
+        ? [.. Directory.GetFiles($"{Maildir}/new").OrderBy(File.GetLastWriteTimeUtc)]
+        : [];
+
     private string Maildir => scratch["open/mail"];
 
     /// <param name="lines">For the main section. Without a relay_from_hosts in them, loopback may relay, as on Debian.</param>
@@ -78,9 +83,8 @@ internal sealed class UnpackedServer : IDisposable
     /// <summary>Waits for the nth delivery, counted from 1.</summary>
     public async Task<string> Message(int number)
     {
-        var folder = Path.Combine(Maildir, "new");
-        await Wait.Until(() => Directory.Exists(folder) && Directory.GetFiles(folder).Length >= number, () => Log);
-        return await File.ReadAllTextAsync(Directory.GetFiles(folder).OrderBy(File.GetLastWriteTimeUtc).ElementAt(number - 1));
+        await Wait.Until(() => Delivered.Length >= number, () => Log);
+        return await File.ReadAllTextAsync(Delivered[number - 1]);
     }
 
     public void Dispose()
