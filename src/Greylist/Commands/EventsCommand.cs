@@ -27,7 +27,7 @@ internal sealed class EventsCommand : Subcommand
         : base(
             "events",
             "Print recorded sessions as a readable excerpt, such as for an abuse report.",
-            "greylist events /var/log/greylist/events --client 203.0.113.0/24 --since 2d") =>
+            "greylist events /var/log/greylist/events.log --client 203.0.113.0/24 --since 2d") =>
         files = new EventFiles(this, clients, redact, json);
 
     public override Task<int> RunAsync(Invocation invocation)

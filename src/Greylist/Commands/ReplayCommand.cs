@@ -30,7 +30,7 @@ internal sealed class ReplayCommand : Subcommand
         : base(
             "replay",
             "Run recorded events through the policy under other settings. The live store is never opened.",
-            "greylist replay /var/log/greylist/events --passtime 25m --greyexp 4h",
+            "greylist replay /var/log/greylist/events.log --passtime 25m --greyexp 4h",
             [
                 .. PolicySettings.Group.Settings
                     .Except([PolicySettings.Observe, PolicySettings.DeferPoint, PolicySettings.StoreFailure]),

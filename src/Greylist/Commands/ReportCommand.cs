@@ -91,9 +91,8 @@ internal sealed class ReportCommand : Subcommand
         try
         {
             await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-            var entries = new EntryCache(store, invocation.Time);
-            await entries.LoadAsync();
-            return await NeverRetried.TakeAsync(store, entries, greyExpiry, invocation.Time.Now(), CancellationToken.None);
+            var isRelayed = await RelayedClients.ReadAsync(invocation, store);
+            return await NeverRetried.TakeAsync(store, isRelayed, greyExpiry, invocation.Time.Now(), CancellationToken.None);
         }
         catch (Exception error) when (error is StoreException or InputException)
         {

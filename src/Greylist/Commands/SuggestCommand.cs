@@ -35,12 +35,10 @@ internal sealed class SuggestCommand : Subcommand
         var listed = invocation.Config.Get(ListSettings.Domains) is { } file ? DomainList.Read(TextFile.Lines(file)) : null;
         invocation.Config.RequireStore();
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-        var entries = new EntryCache(store, invocation.Time);
-        await entries.LoadAsync();
+        var isRelayed = await RelayedClients.ReadAsync(invocation, store);
 
         var passTime = invocation.Config.PolicyOptions().PassTime;
-        var search = new Suggestions(
-            client => entries.Find(client)?.Kind == EntryKind.White, passTime, passTime + Slow, invocation.Time.Now());
+        var search = new Suggestions(isRelayed, passTime, passTime + Slow, invocation.Time.Now());
         var found = await search.FindAsync(store);
         if (search.IsIncomplete)
             invocation.Log.Warn($"only {Suggestions.MostRows} triplets were examined, which is the limit");

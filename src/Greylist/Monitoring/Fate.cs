@@ -22,7 +22,7 @@ internal static class Fates
     {
         { Observed: not null } => Fate.Observed,
         // A triplet that has passed before has no wait to end.
-        { Waited: not null, Row.PassedAt: null } => Fate.AfterWait,
+        { Waited: not null, Row: null or { PassedAt: null } } => Fate.AfterWait,
         { Outcome: Outcome.Relay or Outcome.Admit } => Fate.AtOnce,
         { Outcome: Outcome.Defer } => Fate.Deferred,
         { Outcome: Outcome.Tarpit } => Fate.Tarpitted,

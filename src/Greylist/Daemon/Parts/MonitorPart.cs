@@ -52,7 +52,9 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
         history = new HistoryRecorder(new HistoryFile(config.HistoryPath()), kept, policy.Options.GreyExpiry, counters, loop, log);
         policy.Greylister.Judged += history.CountNames;
         health.Parts.Add(("history", () => history.Fault));
-        running.Add(history.RunAsync(policy.Store, policy.Entries, stop.Token));
+        running.Add(history.RunAsync(policy.Store, IsRelayed, stop.Token));
+
+        bool IsRelayed(Address client) => policy.Greylister.PreviewRoute(client).Rule is Rule.White or Rule.Nospamd;
     }
 
     private void ServeMetrics()

@@ -13,9 +13,9 @@ internal sealed record Suggestion(DomainName Domain, int Lost, int Delayed, int 
 /// Finds, in the stored triplets, the sender domains that belong on the domain list. One "message" is a run of attempts
 /// from one domain to one recipient, since a pool may change the sender's local part too.
 /// </summary>
-/// <param name="isWhite">A client that passed with another triplet is relayed, and never comes back to its other ones.</param>
+/// <param name="isRelayed">A client that is white or in nospamd never comes back to its triplets.</param>
 /// <param name="slow">A wait that is worth a mention even from a single network.</param>
-internal sealed class Suggestions(Func<Address, bool> isWhite, TimeSpan passTime, TimeSpan slow, DateTimeOffset now)
+internal sealed class Suggestions(Func<Address, bool> isRelayed, TimeSpan passTime, TimeSpan slow, DateTimeOffset now)
 {
     public const int MostRows = 500_000;
 
@@ -68,7 +68,7 @@ internal sealed class Suggestions(Func<Address, bool> isWhite, TimeSpan passTime
         {
             if (messages is not [.., var last] || row.FirstSeen > (last.PassedAt ?? last.LastSeen + LongestGap))
                 messages.Add(new Message(row.Triplet.Sender.Domain!, row.FirstSeen));
-            messages[^1].Add(row, isWhite(row.Client));
+            messages[^1].Add(row, isRelayed(row.Client));
         }
         return messages;
     }
@@ -76,7 +76,7 @@ internal sealed class Suggestions(Func<Address, bool> isWhite, TimeSpan passTime
     private TimeSpan Wait(Message message) => (message.PassedAt ?? now) - message.FirstSeen;
 
     private bool IsTroubled(Message message) => message.PassedAt is null
-        ? message.Networks.Count > 1 && !message.AnyWhite && Wait(message) >= passTime
+        ? message.Networks.Count > 1 && !message.AnyRelayed && Wait(message) >= passTime
         : Wait(message) >= slow || (message.Networks.Count > 1 && Wait(message) > 2 * passTime);
 
     private sealed record Message(DomainName Domain, DateTimeOffset FirstSeen)
@@ -87,15 +87,15 @@ internal sealed class Suggestions(Func<Address, bool> isWhite, TimeSpan passTime
 
         public DateTimeOffset? PassedAt { get; private set; }
 
-        public bool AnyWhite { get; private set; }
+        public bool AnyRelayed { get; private set; }
 
-        public void Add(TripletRow row, bool isWhite)
+        public void Add(TripletRow row, bool isRelayed)
         {
             Networks.Add(row.Triplet.Network);
             LastSeen = row.FirstSeen;
             if (PassedAt is null || row.PassedAt < PassedAt)
                 PassedAt = row.PassedAt;
-            AnyWhite |= isWhite;
+            AnyRelayed |= isRelayed;
         }
     }
 }

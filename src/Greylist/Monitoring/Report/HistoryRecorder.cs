@@ -39,7 +39,7 @@ internal sealed class HistoryRecorder
     /// <summary>Often enough that every triplet is counted in the last quarter of its life.</summary>
     private TimeSpan CountInterval => TimeSpan.FromMinutes(Math.Max(10, greyExpiry.TotalMinutes / 4));
 
-    public async Task RunAsync(IStore store, EntryCache entries, CancellationToken stop)
+    public async Task RunAsync(IStore store, Func<Address, bool> isRelayed, CancellationToken stop)
     {
         var due = DateTimeOffset.MinValue;
         try
@@ -49,7 +49,7 @@ internal sealed class HistoryRecorder
                 await Task.Delay(SaveInterval, loop.Time, stop).ConfigureAwait(false);
                 await SaveAsync().ConfigureAwait(false);
                 if (loop.Time.Now() >= due)
-                    due = await Task.Run(() => CountNeverRetriedIfDueAsync(store, entries, stop), stop).ConfigureAwait(false);
+                    due = await Task.Run(() => CountNeverRetriedIfDueAsync(store, isRelayed, stop), stop).ConfigureAwait(false);
             }
         }
         catch (OperationCanceledException)
@@ -90,14 +90,15 @@ internal sealed class HistoryRecorder
     }
 
     /// <summary>When to look again.</summary>
-    private async Task<DateTimeOffset> CountNeverRetriedIfDueAsync(IStore store, EntryCache entries, CancellationToken stop)
+    private async Task<DateTimeOffset> CountNeverRetriedIfDueAsync(
+        IStore store, Func<Address, bool> isRelayed, CancellationToken stop)
     {
         var now = loop.Time.Now();
         try
         {
             if ((file.LastCounted() ?? now) is var last && last <= now && now < last + CountInterval)
                 return last + CountInterval;
-            file.Save(await NeverRetried.TakeAsync(store, entries, greyExpiry, now, stop));
+            file.Save(await NeverRetried.TakeAsync(store, isRelayed, greyExpiry, now, stop));
         }
         catch (Exception error) when (error is InputException or StoreException)
         {

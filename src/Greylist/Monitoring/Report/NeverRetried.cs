@@ -12,15 +12,15 @@ internal sealed record NeverRetried(DateTimeOffset Taken, long FirstWholeHour, I
     private const int MostPools = 500_000;
 
     public static async Task<NeverRetried> TakeAsync(
-        IStore store, EntryCache entries, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
+        IStore store, Func<Address, bool> isRelayed, TimeSpan greyExpiry, DateTimeOffset now, CancellationToken cancel)
     {
         // A pool's retries come from other hosts, and each leaves a row of its own with one attempt.
-        HashSet<(Mailbox, Mailbox)> retried = [];
+        HashSet<(string, Mailbox)> retried = [];
         await foreach (var row in store.ReadTripletsAsync())
         {
             cancel.ThrowIfCancellationRequested();
             if (row is { PassedAt: not null, Triplet.Sender.IsNull: false } && retried.Count < MostPools)
-                retried.Add((row.Triplet.Sender, row.Triplet.Recipient));
+                retried.Add((row.Triplet.Sender.Stem, row.Triplet.Recipient));
         }
 
         Dictionary<long, long> byHour = [];
@@ -30,8 +30,8 @@ internal sealed record NeverRetried(DateTimeOffset Taken, long FirstWholeHour, I
         {
             cancel.ThrowIfCancellationRequested();
             oldest = row.FirstSeen < oldest ? row.FirstSeen : oldest;
-            if (row is { Attempts: 1, PassedAt: null } && entries.Find(row.Client)?.Kind != EntryKind.White
-                && !retried.Contains((row.Triplet.Sender, row.Triplet.Recipient)))
+            if (row is { Attempts: 1, PassedAt: null } && !isRelayed(row.Client)
+                && !retried.Contains((row.Triplet.Sender.Stem, row.Triplet.Recipient)))
             {
                 byHour[HourlyCounts.HourOf(row.FirstSeen)] = byHour.GetValueOrDefault(HourlyCounts.HourOf(row.FirstSeen)) + 1;
             }

@@ -90,7 +90,7 @@ public sealed class ReportTests : IDisposable
         Assert.Equal([Noon, Noon + 10], History.Read(Noon, Noon + 10).Keys.Select(key => key.Hour).Order());
 
         Task<NeverRetried> NeverRetriedWith(string greyExpiry) =>
-            NeverRetried.TakeAsync(rig.Parts.Store, rig.Parts.Entries, Duration.Parse(greyExpiry), rig.Time.GetUtcNow(), default);
+            NeverRetried.TakeAsync(rig.Parts.Store, _ => false, Duration.Parse(greyExpiry), rig.Time.GetUtcNow(), default);
     }
 
     [Fact]
