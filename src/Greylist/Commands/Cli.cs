@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Help;
 using Greylist.Commands.Check;
+using Greylist.Commands.Setup;
 using Greylist.Configuration;
 using Greylist.Policy;
 using Greylist.Runtime;
@@ -30,6 +31,7 @@ internal static class Cli
     public static RootCommand NewRoot() =>
         new(Description)
         {
+            new SetupCommand(),
             new ServeCommand(),
             new CheckCommand(),
             new StatusCommand(),
