@@ -16,7 +16,17 @@ internal sealed class BackendCheck(
 
     private readonly BackendOptions strict = options with { SkipRelayCheck = false };
 
-    private BackendProbe Probe => field ??= new BackendProbe(new BackendConnector(loop, strict, tls), strict);
+    /// <summary>Where we listen. A client of each address family among them is tried.</summary>
+    public IReadOnlyList<Endpoint> Endpoints { get; init; } = [Endpoint.Parse("127.0.0.1:25")];
+
+    private BackendConnector Connector => field ??= new BackendConnector(loop, strict, tls);
+
+    private BackendProbe Probe => field ??= new BackendProbe(Connector, strict);
+
+    /// <summary><c>probe-address</c>, and an address for documentation where that is of the other family.</summary>
+    private IEnumerable<Address> Strangers =>
+        new[] { options.ProbeClient, Address.Parse(options.ProbeClient.IsV6 ? "192.0.2.1" : "2001:db8::1") }
+            .Where(CanReachUs).Take(options.Identity == BackendIdentity.None ? 1 : 2);
 
     /// <summary>This host's own, and the common ones.</summary>
     public static IReadOnlyList<Address> LikelyGateways() =>
@@ -31,31 +41,63 @@ internal sealed class BackendCheck(
     public async Task<List<Finding>> RunAsync(HostAndPort server)
     {
         List<Finding> findings = [];
-        try
+        var habits = new BackendHabits(loop, strict, Connector, Probe);
+        if (await habits.IsPostscreenAsync(server))
         {
-            var offered = await Probe.RunAsync(server, options.ProbeClient, tryRelaying: false);
-            findings.Add(Reached(server));
-            findings.Add(await TlsAsync(server, offered.Has("STARTTLS")));
-            await Probe.RunAsync(server, options.ProbeClient, tryRelaying: true);
-            findings.Add(Finding.Ok("relay", $"{server} refuses a stranger's mail for {options.ForeignRecipient}"));
-            if (options.Identity != BackendIdentity.None)
-                findings.Add(await GatewaysAsync(server));
+            findings.Add(Finding.Warning(
+                "backend",
+                $"{server} is postscreen, which makes each new client wait once more; set backend to a service that runs smtpd"));
+            // It remembers who has waited, so all of the addresses below wait now, side by side.
+            await ((Task)Task.WhenAll(Strangers.Concat(gateways).Select(each => Probe.RunAsync(server, each, tryRelaying: false))))
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
         }
-        catch (BackendException error) when (error is OpenRelayException || findings.Count > 0)
+
+        var isFirst = true;
+        foreach (var stranger in Strangers)
         {
-            findings.Add(Danger($"{server}: {error.Message}"));
+            var reached = false;
+            try
+            {
+                var offer = await Probe.RunAsync(server, stranger, tryRelaying: false, tryTls: isFirst);
+                reached = true;
+                if (isFirst)
+                {
+                    isFirst = false;
+                    findings.AddRange(Reached(server), Tls(server, offer));
+                    Finding?[] habitsFound =
+                        [await habits.GreylisterAsync(server, stranger, offer), await habits.EximLimitAsync(server, offer)];
+                    findings.AddRange(habitsFound.OfType<Finding>());
+                }
+                await Probe.RunAsync(server, stranger, tryRelaying: true);
+                var whose = stranger.IsV6 ? "an IPv6 stranger's" : "a stranger's";
+                findings.Add(Finding.Ok("relay", $"{server} refuses {whose} mail for {options.ForeignRecipient}"));
+            }
+            catch (BackendException error)
+            {
+                if (!await Probe.IsOnlyUnwelcomeAsync(server, stranger, error))
+                    return [.. findings, reached ? Danger($"{server}: {error.Message}") : Failure(server, stranger, error)];
+                findings.Add(Finding.Warning(
+                    "backend",
+                    $"{server}: {error.Message}; real clients are not affected, but the other tests need a probe-address "
+                    + "that it greets"));
+            }
         }
-        catch (UnreachableBackendException error)
-        {
-            findings.Add(
-                Finding.Failure("backend", $"{server}: {error.Message}; start the mail server there, or change backend"));
-        }
-        catch (BackendException error)
-        {
-            findings.Add(Finding.Failure("backend", $"{server}: {error.Message}"));
-        }
+        if (options.Identity != BackendIdentity.None && gateways.Where(CanReachUs).ToList() is [_, ..] likely)
+            findings.Add(await GatewaysAsync(server, likely));
         return findings;
     }
+
+    /// <summary><c>[::]</c> takes both families.</summary>
+    private bool CanReachUs(Address client) =>
+        Endpoints.Any(own => own.Address.IsV6 == client.IsV6 || own.Address == Address.V6(0));
+
+    private Finding Failure(HostAndPort server, Address client, BackendException error) => error switch
+    {
+        OpenRelayException => Danger($"{server}: {error.Message}"),
+        UnreachableBackendException =>
+            Finding.Failure("backend", $"{server}: {error.Message}; start the mail server there, or change backend"),
+        _ => Finding.Failure("backend", $"{server}{(client.IsV6 ? ", for IPv6 clients" : "")}: {error.Message}"),
+    };
 
     private Finding Reached(HostAndPort server) => options.Identity switch
     {
@@ -67,34 +109,28 @@ internal sealed class BackendCheck(
 
     private Finding Danger(string message) => new(options.SkipRelayCheck ? Grade.Warning : Grade.Failure, "relay", message);
 
-    private async Task<Finding> TlsAsync(HostAndPort server, bool backendOffersTls)
+    private Finding Tls(HostAndPort server, Offer offer)
     {
         const string Part = "backend TLS";
-        if (backendOffersTls && !offersTls)
+        if (offer.HasTls && !offersTls)
             return Finding.Warning(Part, $"{server}: {Backends.HiddenTls}");
-        if (!backendOffersTls && !tls.Verifies)
+        if (offer.TlsFault is { } fault)
+            return Finding.Failure(Part, $"{server}: {fault}");
+        if (offer.HasTls)
         {
-            return offersTls
-                ? Finding.Warning(
-                    Part, $"{server} offers no STARTTLS, so senders lose TLS once they are known; give it a certificate too")
-                : Finding.Ok(Part, $"{server} does not offer STARTTLS, and neither do we");
-        }
-        try
-        {
-            await Probe.RunAsync(server, options.ProbeClient, tryRelaying: false, useTls: true);
             var checking = tls.Verifies ? "verified" : "not verified, as no backend-ca or backend-pin is set";
             return Finding.Ok(Part, $"{server} speaks TLS; its certificate is {checking}");
         }
-        catch (BackendException error) when (error is not OpenRelayException)
-        {
-            return Finding.Failure(Part, $"{server}: {error.Message}");
-        }
+        return offersTls
+            ? Finding.Warning(
+                Part, $"{server} offers no STARTTLS, so senders lose TLS once they are known; give it a certificate too")
+            : Finding.Ok(Part, $"{server} does not offer STARTTLS, and neither do we");
     }
 
-    private async Task<Finding> GatewaysAsync(HostAndPort server)
+    private async Task<Finding> GatewaysAsync(HostAndPort server, List<Address> likely)
     {
         List<Address> trusted = [];
-        foreach (var gateway in gateways)
+        foreach (var gateway in likely)
         {
             try
             {
@@ -104,6 +140,10 @@ internal sealed class BackendCheck(
             {
                 trusted.Add(gateway);
             }
+            catch (BackendException error) when (error.NamesClient)
+            {
+                // It does not even greet this gateway.
+            }
             catch (BackendException error)
             {
                 return Finding.Warning(
@@ -112,7 +152,7 @@ internal sealed class BackendCheck(
             }
         }
         return trusted.Count == 0
-            ? Finding.Ok("relay", $"{server} refuses it from gateways too: {string.Join(", ", gateways)}")
+            ? Finding.Ok("relay", $"{server} refuses it from gateways too: {string.Join(", ", likely)}")
             : Danger(
                 $"{server} trusts {string.Join(", ", trusted)}: "
                 + "an open relay if a NAT or container gateway makes clients appear so; "

@@ -20,7 +20,13 @@ internal sealed record ClientIdentity(Origin Origin, ClientName? Name = null, He
 /// <summary>Connects to a backend and tells it who the client is. It never carries on without that.</summary>
 internal sealed class BackendConnector(EventLoop loop, BackendOptions options, ITlsClient tls)
 {
+    public const string FamilyAdvice =
+        "the mail server must know each address family that we listen on (Postfix: -o inet_protocols=all for this service)";
+
+    private const string NoTlsToVerify = "it does not offer STARTTLS; give it a certificate, or unset backend-ca and backend-pin";
+
     private readonly Dialer dialer = new(loop);
+    private readonly OwnNames ownNames = new(options);
 
     private string IdentityAdvice => options.Identity switch
     {
@@ -56,9 +62,7 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
     public async Task SayHelloAsync(BackendLink backend, Reply greeting, ClientIdentity caller)
     {
         if (!greeting.IsPositive)
-            throw new BackendException(
-                $"it greeted {caller.Origin.Client.Address} with {Text.Quote(greeting.ToString())}; {IdentityAdvice}")
-            { IsAboutClient = true };
+            throw TurnedAway(greeting, caller.Origin.Client.Address);
         var hello = caller.HelloOrAddress;
         await AdvisingAsync(HelloAsync(backend, hello with { Extended = hello.Extended || caller.UsedTls }));
         RefuseImpersonation(backend, caller);
@@ -69,15 +73,37 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
     /// <summary>After an EHLO. HELO is repeated only inside TLS: otherwise OpenSMTPD refuses a second one.</summary>
     public async Task SecureAsync(BackendLink backend, ClientIdentity caller)
     {
-        if (backend.Extensions.Has("STARTTLS"))
+        if (!backend.Extensions.Has("STARTTLS"))
         {
-            Expect(await backend.AskAsync("STARTTLS", options.Timeout), "STARTTLS");
+            if (tls.Verifies)
+                throw new BackendTlsException(NoTlsToVerify);
+            return;
+        }
+        try
+        {
+            var reply = await backend.AskAsync("STARTTLS", options.Timeout);
+            // Postfix can limit the TLS sessions of each client.
+            if (!reply.IsPositive && reply.Names(caller.Origin.Client.Address))
+                throw TurnedAway(reply, caller.Origin.Client.Address);
+            Expect(reply, "STARTTLS", "; see the mail server's log, and whether it can read its certificate and key");
             await backend.SecureAsync(tls, options.Timeout);
             await HelloAsync(backend, caller.HelloOrAddress);
-            RefuseImpersonation(backend, caller);
         }
-        else if (tls.Verifies)
-            throw new BackendException("it does not offer STARTTLS; give it a certificate, or unset backend-ca and backend-pin");
+        catch (BackendException error) when (!error.IsAboutClient)
+        {
+            throw new BackendTlsException(error.Message);
+        }
+        RefuseImpersonation(backend, caller);
+    }
+
+    public BackendException TurnedAway(Reply reply, Address client)
+    {
+        var (refusal, named) = ($"it turned {client} away with {Text.Quote(reply.ToString())}", reply.Names(client));
+        // Postfix gives no cause when a PROXY header is missing, or is of a family that it lacks.
+        var advice = named ? ""
+            : client.IsV6 && options.Identity is not (BackendIdentity.Xclient or BackendIdentity.None) ? $"; {FamilyAdvice}"
+            : $"; {IdentityAdvice}";
+        return new BackendException(refusal + advice) { IsAboutClient = true, NamesClient = named };
     }
 
     public static void Expect(Reply reply, string command, string advice = "")
@@ -85,9 +111,11 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
         if (reply.IsPositive)
             return;
         // A 500 or 502 to HELO is really the answer to a PROXY line that the backend did not expect.
+        var isAboutHelo = command is "HELO" or "EHLO" && reply.Code is not (221 or 500 or 502);
         throw new BackendException($"it answered {command} with {Text.Quote(reply.ToString())}{advice}")
         {
-            IsAboutClient = command is "HELO" or "EHLO" && reply.Code is not (500 or 502),
+            IsAboutClient = isAboutHelo,
+            IsAboutHelo = isAboutHelo,
         };
     }
 
@@ -121,7 +149,7 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
     private async Task<Reply> XclientAsync(BackendLink backend, ClientIdentity caller)
     {
         const string Advice = "; list our address in smtpd_authorized_xclient_hosts (Postfix), or change backend-identity";
-        await HelloAsync(backend, new Hello(options.Hostname, Extended: true));
+        await ownNames.TryEachAsync(caller.Origin, name => HelloAsync(backend, name));
         var offered = backend.Extensions.Arguments("XCLIENT") ?? [];
         if (!offered.Contains("ADDR"))
             throw new BackendException("it does not offer us XCLIENT" + Advice);
@@ -141,7 +169,13 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
         ];
         var command = "XCLIENT " + string.Join(' ', attributes.Where(attribute => offered.Contains(attribute.Split('=')[0])));
         var greeting = await backend.AskAsync(command, options.Timeout);
-        Expect(greeting, "XCLIENT", Advice);
+        if (!greeting.IsPositive && greeting.Names(client.Address) && greeting.Code / 10 != 50)
+        {
+            // This is its greeting for the client, who may hear it but has nothing more to say on this connection.
+            backend.Link.EndOutput();
+            return greeting;
+        }
+        Expect(greeting, "XCLIENT", greeting.Code == 501 ? $"; {FamilyAdvice}" : Advice);
 
         // A relayed client will speak for itself, so this is the only chance to see what the backend offers it.
         if (caller.Hello is null)
@@ -153,7 +187,7 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
             catch (BackendException error) when (error.IsAboutClient)
             {
                 // The address literal was our idea, and some servers refuse them all.
-                await HelloAsync(backend, new Hello(options.Hostname, Extended: true));
+                await ownNames.TryEachAsync(caller.Origin, name => HelloAsync(backend, name));
             }
             RefuseImpersonation(backend, caller);
         }
@@ -178,9 +212,9 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
         {
             return await step;
         }
-        catch (BackendException error)
+        catch (BackendException error) when (!error.IsAboutClient)
         {
-            throw new BackendException($"{error.Message}; {IdentityAdvice}") { IsAboutClient = error.IsAboutClient };
+            throw new BackendException($"{error.Message}; {IdentityAdvice}");
         }
     }
 }

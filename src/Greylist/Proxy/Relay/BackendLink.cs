@@ -28,6 +28,11 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
     /// <summary>From the last EHLO reply.</summary>
     public Extensions Extensions { get; set; } = Extensions.None;
 
+    public bool IsSecure { get; private set; }
+
+    /// <summary>Hears each 4xx reply.</summary>
+    public Action<Reply>? Deferred { get; set; }
+
     /// <param name="onReply">Reports what the reply means, between the two protocol events.</param>
     public async Task<Reply> AskAsync(string command, TimeSpan limit, Action<SessionEvents, Reply>? onReply = null)
     {
@@ -55,6 +60,8 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
             input.Received(count > 0 ? count : throw Lost(limit));
         }
         Link.AllowAnyTime();
+        if (reply.IsTemporaryFailure)
+            Deferred?.Invoke(reply);
         if (events is not null)
         {
             onReply?.Invoke(events, reply);
@@ -81,6 +88,7 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
         {
             throw new BackendException(error.Message);
         }
+        IsSecure = true;
         events?.Secured(session!.Summary);
     }
 

@@ -55,7 +55,16 @@ internal class BackendException(string message) : Exception(message)
 {
     /// <summary>The backend is working, and has only turned this client down.</summary>
     public bool IsAboutClient { get; init; }
+
+    /// <summary>Another HELO name might be taken.</summary>
+    public bool IsAboutHelo { get; init; }
+
+    /// <summary>The refusal holds the client's address, so the backend has taken our identity.</summary>
+    public bool NamesClient { get; init; }
 }
+
+/// <summary>STARTTLS failed, or is missing although a certificate is to be verified.</summary>
+internal sealed class BackendTlsException(string message) : BackendException(message);
 
 /// <summary>No connection could be made.</summary>
 internal sealed class UnreachableBackendException(string message) : BackendException(message);

@@ -14,6 +14,9 @@ internal sealed class Backends
     public const string HiddenTls = "it offers STARTTLS but we have no certificate, so new senders that insist on TLS "
         + "(DANE, MTA-STS) can never pass; set certificate and key (-C and -K)";
 
+    public const string GreylistsToo = "it greylists too, so senders wait twice; turn its own greylisting off "
+        + "(postgrey, rspamd's greylist module, greylistd)";
+
     private static readonly TimeSpan StartPatience = TimeSpan.FromSeconds(10);
 
     private readonly BackendOptions options;
@@ -32,17 +35,13 @@ internal sealed class Backends
         Slots = new BackendSlots(options.MostConnections, options.MostPerClient);
         foreach (var backend in All)
         {
-            backend.Probed += () =>
+            backend.Heard += () =>
             {
                 Offered = Extensions.CommonTo([.. All.Select(each => each.Extensions).OfType<Extensions>()]);
                 WarnOfHiddenTls(backend);
-                Probed?.Invoke(backend);
             };
         }
     }
-
-    /// <summary>A backend has passed a probe.</summary>
-    public event Action<Backend>? Probed;
 
     public IReadOnlyList<Backend> All { get; }
 
@@ -76,26 +75,28 @@ internal sealed class Backends
     /// A connection for a client that will speak for itself, and the greeting to pass to it. Null if no backend can be had.
     /// </summary>
     public Task<(BackendLink Link, Reply Greeting)?> OpenForRelayAsync(ClientIdentity caller, DnsBudget budget) =>
-        FirstThatWorksAsync(caller, budget, async (backend, named) =>
+        FirstThatWorksAsync(caller, budget, saysEhlo: options.Identity == BackendIdentity.Xclient, async (backend, named) =>
         {
-            var opened = await connector.OpenAsync(backend.Server, named);
+            var (link, greeting) = await connector.OpenAsync(backend.Server, named);
+            var client = caller.Origin.Client.Address;
             // A 5xx greeting is passed on only if it is about this client, and not about a header that the backend did not
             // expect.
-            if (opened.Greeting.IsPositive || (!opened.Greeting.IsTemporaryFailure && await backend.ConfirmAsync()))
-                return opened;
-            opened.Backend.Dispose();
-            throw new BackendException($"it greeted with {Text.Quote(opened.Greeting.ToString())}") { IsAboutClient = true };
+            if (greeting.IsPositive || (!greeting.IsTemporaryFailure && (greeting.Names(client) || await backend.ConfirmAsync())))
+                return (link, greeting);
+            link.Dispose();
+            throw connector.TurnedAway(greeting, client);
         });
 
     /// <summary>A connection that is ready for the client's MAIL. Null if no backend can be had.</summary>
     public async Task<BackendLink?> OpenForHandOverAsync(
         ClientIdentity caller, DnsBudget budget, Func<SessionEvents?> newEvents) =>
-        (await FirstThatWorksAsync(caller, budget, async (backend, named) =>
+        (await FirstThatWorksAsync(caller, budget, saysEhlo: caller.HelloOrAddress.Extended, async (backend, named) =>
         {
             var opened = await connector.OpenAsync(backend.Server, named, newEvents());
             try
             {
                 await connector.SayHelloAsync(opened.Backend, opened.Greeting, named);
+                opened.Backend.Deferred = reply => WarnOfGreylisting(backend, caller.Origin.Client.Address, reply);
                 return opened;
             }
             catch (BackendException)
@@ -107,10 +108,16 @@ internal sealed class Backends
 
     private void WarnOfHiddenTls(Backend backend)
     {
-        if (warnedOfTls || OffersTls || backend.Extensions?.Has("STARTTLS") != true)
+        if (warnedOfTls || OffersTls || !backend.OffersTls)
             return;
         warnedOfTls = true;
         log.Warn($"backend {backend.Server}: {HiddenTls}");
+    }
+
+    private void WarnOfGreylisting(Backend backend, Address client, Reply reply)
+    {
+        if (reply.IsGreylisting())
+            log.Warn($"{client}: backend {backend.Server} answered {Text.Quote(reply.ToString())}: {GreylistsToo}");
     }
 
     private async Task<ClientName> NameAsync(Address client, DnsBudget budget) =>
@@ -118,25 +125,30 @@ internal sealed class Backends
             ?? new ClientName(null, null, AnyFailed: true);
 
     private async Task<(BackendLink Link, Reply Greeting)?> FirstThatWorksAsync(
-        ClientIdentity caller, DnsBudget budget, Func<Backend, ClientIdentity, Task<(BackendLink, Reply)>> open)
+        ClientIdentity caller, DnsBudget budget, bool saysEhlo, Func<Backend, ClientIdentity, Task<(BackendLink, Reply)>> open)
     {
         var client = caller.Origin.Client.Address;
         if (options.Identity == BackendIdentity.Xclient)
             caller = caller with { Name = await NameAsync(client, budget) };
 
-        // Those known to be down come last. They are still tried, since one may just have come back.
-        foreach (var backend in All.OrderBy(backend => !backend.IsUsable && backend.Fault is not null).ToList())
+        // Without an identity, only the probe's try at relaying shows that a backend is safe.
+        var checksItself = saysEhlo && options.Identity != BackendIdentity.None;
+        // Those known to be faulty come last. They are still tried, since one may just have come back.
+        foreach (var backend in All.OrderBy(backend => (!backend.IsUp, backend.Fault is not null)).ToList())
         {
             try
             {
-                if (backend.IsUsable || await backend.ProbeAsync() is null)
-                    return await open(backend, caller);
+                if (!await backend.IsSafeAsync(client, checksItself))
+                    continue;
+                var (link, greeting) = await open(backend, caller);
+                if (greeting.IsPositive)
+                    backend.Served(link, checksItself);
+                return (link, greeting);
             }
             catch (BackendException error)
             {
                 log.Warn($"{client}: backend {backend.Server}: {error.Message}");
-                if (!error.IsAboutClient)
-                    backend.Suspect();
+                backend.Failed(error);
             }
         }
         return null;
