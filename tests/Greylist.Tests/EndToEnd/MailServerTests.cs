@@ -25,17 +25,38 @@ public class MailServerTests
         });
     }
 
-    [FactNeeding(Needs.Root, UnpackedServer.EximHeavy)]
-    public async Task Exim_sees_the_client_its_HELO_and_its_TLS()
+    [FactNeeding(Needs.Root, UnpackedServer.EximHeavy, DebianExim.Configuration)]
+    public async Task Debians_Exim_sees_the_client_and_keeps_submission_and_local_mail()
     {
-        using var exim = new UnpackedServer();
+        using var exim = new DebianExim();
         using var setup = await new DocumentedSetup { BackendPort = exim.Port }.WithKeyFor("Debian-exim");
-        await exim.RunExim(UnpackedServer.EximHeavy, setup.Lines("Exim", "Exim"));
+        using var scratch = new Scratch();
+        var (submission, wrapped) = (Ports.Next(), Ports.Next());
+        await exim.Run(
+            setup.Lines("Exim", "update-exim4.conf.conf").Replace("0.0.0.0 ; ::0", "127.0.0.1"),
+            setup.Lines("Exim", "localmacros").Replace(" 465\n", $" {wrapped}\n").Replace(" 587 ", $" {submission} "));
+        string[] flags = [.. setup.Greylist("Exim"), "--nospamd", scratch.Write("nospamd", "127.0.0.1")];
 
-        await DeliverBothWays(setup.Greylist("Exim"), async number =>
-            Assert.Matches(
-                $@"Received: from \[{Client}\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps",
-                await exim.Message(number)));
+        await DeliverBothWays(flags, async number => Assert.Matches(
+            $@"Received: from \[{Client}\] \(helo=mx.example.com\)\s+by backend.example.org with esmtps",
+            await exim.Message(number)));
+
+        using var user = await (await Sender.Connect(submission, "127.0.0.1")).Greeted();
+        Assert.StartsWith("250", await user.Mail());
+        Assert.Contains("with esmtp ", await exim.Message(3));
+        using var secureUser = await Sender.Connect(wrapped, "127.0.0.1");
+        await secureUser.Handshake();
+        Assert.StartsWith("250", await (await secureUser.Greeted()).Mail());
+        Assert.Contains("with esmtps", await exim.Message(4));
+        await exim.Command("Subject: from cron\n\nHello.\n", "bob@example.org");
+        Assert.Contains("from cron", await exim.Message(5));
+
+        await using var mx = await TestDaemon.Start(flags);
+        using var webmail = await mx.Greeted("127.0.0.1");
+        await webmail.Expect($"MAIL FROM:<{Sender.To}>", "250");
+        await webmail.Expect("RCPT TO:<friend@example.net>", "250");
+        // Exim does not listen on this address, and must still know that mail sent there would come back to it.
+        Assert.Equal("own\n", await exim.Command("", "-be", "${if match_ip{::1}{@[]}{own}{foreign}}"));
     }
 
     [FactNeeding(Needs.Root, UnpackedServer.EximLight)]
@@ -46,8 +67,14 @@ public class MailServerTests
         var build = (await Child.Run(UnpackedServer.EximLight, "-C", "/dev/null", "-bV")).Lines.Single(
             line => line.StartsWith("Support for", StringComparison.Ordinal));
         Assert.DoesNotContain("PROXY", build);
-        var tls = setup.Lines("Exim", "Exim").Split('\n').Where(line => line.StartsWith("tls_", StringComparison.Ordinal));
-        await exim.RunExim(UnpackedServer.EximLight, setup.Lines("Exim without PROXY", "Exim") + string.Join('\n', tls));
+        await exim.RunExim(UnpackedServer.EximLight, $"""
+            {setup.Lines("Exim", "localmacros").Split("MAIN_TLS_ENABLE = yes")[1]}
+            tls_certificate = MAIN_TLS_CERTIFICATE
+            tls_privatekey = MAIN_TLS_PRIVATEKEY
+            local_interfaces = 127.0.0.1.{exim.Port}
+            {setup.Lines("Exim without PROXY", "localmacros")}
+            hostlist relay_from_hosts = MAIN_RELAY_NETS
+            """);
 
         await DeliverBothWays(setup.Greylist("Exim without PROXY"), async number =>
             Assert.Matches(

@@ -11,14 +11,14 @@ internal static partial class BackendReplies
         AddressLike().Matches(reply.ToString())
             .Any(word => Address.TryParse(word.Value.TrimEnd('.', ':'), out var named) && named == client);
 
-    /// <summary>The second wording is rspamd's. Mailboxes are left out, because the client chooses them.</summary>
+    /// <summary>greylistd and rspamd do not use the word. Mailboxes are left out, because the client chooses them.</summary>
     public static bool IsGreylisting(this Reply reply) =>
         reply.IsTemporaryFailure && Greylisting().IsMatch(Mailboxes().Replace(reply.ToString(), ""));
 
     [GeneratedRegex(@"[0-9a-fA-F.:]+")]
     private static partial Regex AddressLike();
 
-    [GeneratedRegex(@"gr[ea]y[- ]?list|^451 4\.7\.1 try again later", RegexOptions.IgnoreCase)]
+    [GeneratedRegex(@"gr[ea]y[- ]?list|is not yet authorized to deliver|^451 4\.7\.1 try again later", RegexOptions.IgnoreCase)]
     private static partial Regex Greylisting();
 
     [GeneratedRegex(@"<[^<>]*>")]

@@ -1,4 +1,5 @@
 using Greylist.Proxy.Smtp;
+using Greylist.Runtime;
 
 namespace Greylist.Proxy.Relay;
 
