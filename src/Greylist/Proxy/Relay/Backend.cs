@@ -45,6 +45,9 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
 
     public bool OffersTls { get; private set; }
 
+    /// <summary>Whether it asks clients for a certificate. Null until a probe or a session has done TLS with it.</summary>
+    public bool? AsksForCertificate { get; private set; }
+
     public bool IsProbeDue => probing is not { IsCompleted: false } && loop.Now >= nextProbe;
 
     /// <summary>Whether the last probe left it open that the backend works, and is safe, for other clients.</summary>
@@ -90,7 +93,10 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
         servedSinceProbe = true;
         alarm.Clear();
         if (link.IsSecure)
+        {
             tlsAlarm.Clear();
+            AsksForCertificate = link.AskedForCertificate;
+        }
         if (!checkedItself)
             return;
         FoundSafe();
@@ -144,6 +150,7 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
                 tlsAlarm.Raise(fault);
             else
                 tlsAlarm.Clear();
+            AsksForCertificate = offer.AsksForCertificate;
             Hear(offer.Extensions, offer.HasTls);
         }
         catch (BackendException error)

@@ -12,6 +12,9 @@ namespace Greylist.Proxy.Relay;
 /// <param name="Name">Looked up only for XCLIENT.</param>
 internal sealed record ClientIdentity(Origin Origin, ClientName? Name = null, Hello? Hello = null, bool UsedTls = false)
 {
+    /// <summary>The name that the client asked for by SNI.</summary>
+    public string? ServerName { get; init; }
+
     /// <summary>The client's own HELO, or its address where it gave none.</summary>
     public Hello HelloOrAddress =>
         Hello ?? new Hello(Origin.Client.Address is { IsV6: true } v6 ? $"[IPv6:{v6}]" : $"[{Origin.Client.Address}]", true);
@@ -86,7 +89,7 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
             if (!reply.IsPositive && reply.Names(caller.Origin.Client.Address))
                 throw TurnedAway(reply, caller.Origin.Client.Address);
             Expect(reply, "STARTTLS", "; see the mail server's log, and whether it can read its certificate and key");
-            await backend.SecureAsync(tls, options.Timeout);
+            await backend.SecureAsync(tls, options.Timeout, caller.ServerName);
             await HelloAsync(backend, caller.HelloOrAddress);
         }
         catch (BackendException error) when (!error.IsAboutClient)

@@ -30,6 +30,12 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
 
     public bool IsSecure { get; private set; }
 
+    /// <summary>Whether its handshake asked for a client certificate.</summary>
+    public bool AskedForCertificate { get; private set; }
+
+    /// <summary>Null on a probe's connection.</summary>
+    public Backend? Backend { get; set; }
+
     /// <summary>Hears each 4xx reply.</summary>
     public Action<Reply>? Deferred { get; set; }
 
@@ -71,25 +77,23 @@ internal sealed class BackendLink(EventLoop loop, Link link, HostAndPort server,
     }
 
     /// <summary>The handshake, after the backend has answered STARTTLS with 220.</summary>
-    public async Task SecureAsync(ITlsClient tls, TimeSpan limit)
+    public async Task SecureAsync(ITlsClient tls, TimeSpan limit, string? serverName = null)
     {
         if (!input.Unread.IsEmpty)
             throw new BackendException("it sent plain text after agreeing to STARTTLS");
-        var secured = SocketLink.From(loop, Link);
+        var secured = new TlsLink(loop, Link);
         (Link = secured).Allow(limit);
-        TlsSession? session = null;
+        TlsSession session;
         try
         {
-            if (!await secured.SecureAsync(
-                async (plain, cancel) => (session = await tls.ConnectAsync(plain, server.Host, cancel)).Stream))
-                throw Lost(limit);
+            session = await tls.ConnectAsync(secured, server.Host, serverName);
         }
         catch (IOException error)
         {
-            throw new BackendException(error.Message);
+            throw Link.Interruption == Interruption.Timeout ? Lost(limit) : new BackendException(error.Message);
         }
-        IsSecure = true;
-        events?.Secured(session!.Summary);
+        (IsSecure, AskedForCertificate) = (true, session.AskedForCertificate);
+        events?.Secured(session.Summary);
     }
 
     /// <summary>Says goodbye, which keeps "lost connection" out of the backend's log, and closes.</summary>

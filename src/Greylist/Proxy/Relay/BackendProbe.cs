@@ -6,7 +6,13 @@ namespace Greylist.Proxy.Relay;
 /// <summary>What a backend showed to a probe.</summary>
 /// <param name="Extensions">Those inside TLS, if the probe got there.</param>
 /// <param name="HasTls">Whether it offered STARTTLS.</param>
-internal sealed record Offer(Reply Greeting, Extensions Extensions, bool HasTls, string? TlsFault = null);
+internal sealed record Offer(Reply Greeting, Extensions Extensions, bool HasTls)
+{
+    public string? TlsFault { get; init; }
+
+    /// <summary>Null unless a handshake succeeded.</summary>
+    public bool? AsksForCertificate { get; init; }
+}
 
 /// <summary>Visits a backend as a stranger would through us. It stops before DATA, so no mail is sent.</summary>
 internal sealed class BackendProbe(BackendConnector connector, BackendOptions options)
@@ -39,7 +45,11 @@ internal sealed class BackendProbe(BackendConnector connector, BackendOptions op
                         await backend.AskAsync("RSET", options.Timeout);
                     await connector.SecureAsync(backend, caller);
                 }
-                return offer with { Extensions = backend.Extensions };
+                return offer with
+                {
+                    Extensions = backend.Extensions,
+                    AsksForCertificate = backend.IsSecure ? backend.AskedForCertificate : null,
+                };
             }
             catch (BackendTlsException error)
             {

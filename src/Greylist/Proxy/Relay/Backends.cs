@@ -141,6 +141,7 @@ internal sealed class Backends
                 if (!await backend.IsSafeAsync(client, checksItself))
                     continue;
                 var (link, greeting) = await open(backend, caller);
+                link.Backend = backend;
                 if (greeting.IsPositive)
                     backend.Served(link, checksItself);
                 return (link, greeting);
