@@ -106,7 +106,8 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             using var keys = new KeyReader();
             var tls = TlsPart.NewClient(config, keys, new FileWatcher(), NullLogger.Instance);
             var eachBackend = await CommandLoop.RunAsync(time, loop =>
-                Task.WhenAll(options.Servers.Select(new BackendCheck(loop, options, tls, offersTls, gateways).RunAsync)));
+                Task.WhenAll(options.Servers.Select(
+                    new BackendCheck(loop, options, tls, offersTls, gateways) { Endpoints = config.Endpoints() }.RunAsync)));
             findings.AddRange(eachBackend.SelectMany(each => each));
         }
         catch (InputException error)

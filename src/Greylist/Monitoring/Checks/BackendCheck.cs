@@ -17,7 +17,7 @@ internal sealed class BackendCheck(
     private readonly BackendOptions strict = options with { SkipRelayCheck = false };
 
     /// <summary>Where we listen. A client of each address family among them is tried.</summary>
-    public IReadOnlyList<Endpoint> Endpoints { get; init; } = [Endpoint.Parse("127.0.0.1:25")];
+    public required IReadOnlyList<Endpoint> Endpoints { get; init; }
 
     private BackendConnector Connector => field ??= new BackendConnector(loop, strict, tls);
 
