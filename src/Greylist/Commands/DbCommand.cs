@@ -16,7 +16,7 @@ internal sealed class DbCommand : Subcommand
     private const int MostFailures = 255;
 
     private readonly Option<bool> add = Flag("--add", "-a", "Add or renew the keys: white addresses, unless -t or -T is given.");
-    private readonly Option<bool> delete = Flag("--delete", "-d", "Delete the keys: white or trapped addresses, or spamtraps.");
+    private readonly Option<bool> delete = Flag("--delete", "-d", "Delete the keys: addresses, spamtraps or learned domains.");
     private readonly Option<bool> grey = Flag("--grey", "-G", "With -d: delete the triplets of these addresses.");
     private readonly Option<bool> spamtrap = Flag("--spamtrap", "-T", "The keys are spamtrap mail addresses.");
     private readonly Option<bool> trapped = Flag("--trapped", "-t", "The keys are trapped addresses.");

@@ -9,10 +9,11 @@ using Greylist.Runtime;
 
 namespace Greylist.Commands;
 
-/// <summary>Tables that hold addresses and nothing else: no times, senders or recipients.</summary>
+/// <summary>Tables that hold addresses or domains and nothing else: no times, senders or recipients.</summary>
 internal sealed class ExportCommand : Subcommand
 {
-    private readonly Argument<string> table = new Argument<string>("table").AcceptOnlyFromAmong("white", "trapped", "spamtraps");
+    private readonly Argument<string> table =
+        new Argument<string>("table").AcceptOnlyFromAmong("white", "trapped", "spamtraps", "domains");
     private readonly Option<bool> onlyV4 = new("-4") { Description = "Only IPv4 addresses.", Arity = ArgumentArity.Zero };
     private readonly Option<bool> onlyV6 = new("-6") { Description = "Only IPv6 addresses.", Arity = ArgumentArity.Zero };
     private readonly Option<TableFormat> format = new("--format")
@@ -36,17 +37,19 @@ internal sealed class ExportCommand : Subcommand
     public override async Task<int> RunAsync(Invocation invocation)
     {
         var (name, chosen) = (invocation.CommandLine.GetRequiredValue(table), invocation.CommandLine.GetValue(format));
-        var kind = name == "spamtraps" ? EntryKind.Spamtrap : Values.Choice<EntryKind>(name);
+        var kind = Values.Choice<EntryKind>(name.TrimEnd('s'));
         if (!Enum.IsDefined(chosen))
             throw new UsageException("--format is not one of pf, nospamd, nft, ipset, postfix and json");
         if (kind == EntryKind.Spamtrap && chosen is TableFormat.Nft or TableFormat.Ipset)
             throw new UsageException("a firewall set cannot hold mail addresses; use postfix, json or no --format");
+        if (kind == EntryKind.Domain && chosen is TableFormat.Nft or TableFormat.Ipset or TableFormat.Postfix)
+            throw new UsageException("a learned domain counts only with an SPF pass, which no table checks; use json or no --format");
 
         invocation.Config.RequireStore();
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var entries = (await store.ReadEntriesAsync()).Where(entry => entry.Kind == kind && !entry.Deleted);
-        if (kind == EntryKind.Spamtrap)
-            WriteSpamtraps(invocation.Output, chosen, entries.Select(entry => entry.Name).Order(StringComparer.Ordinal));
+        if (kind is EntryKind.Spamtrap or EntryKind.Domain)
+            WriteNames(invocation.Output, chosen, name, entries.Select(entry => entry.Name).Order(StringComparer.Ordinal));
         else if (kind == EntryKind.Trapped && chosen == TableFormat.Postfix)
             TableWriter.WritePostfix(invocation.Output, "reject", Clients(invocation, kind, entries));
         else
@@ -73,15 +76,15 @@ internal sealed class ExportCommand : Subcommand
         };
     }
 
-    private static void WriteSpamtraps(TextWriter output, TableFormat format, IEnumerable<string> addresses)
+    private static void WriteNames(TextWriter output, TableFormat format, string table, IEnumerable<string> names)
     {
         if (format == TableFormat.Json)
         {
-            var array = new JsonArray([.. addresses.Select(address => JsonValue.Create(address))]);
-            output.WriteJson(new JsonObject { ["version"] = 1, ["name"] = "spamtraps", ["addresses"] = array });
+            var array = new JsonArray([.. names.Select(name => JsonValue.Create(name))]);
+            output.WriteJson(new JsonObject { ["version"] = 1, ["name"] = table, [table == "domains" ? table : "addresses"] = array });
             return;
         }
-        foreach (var address in addresses)
-            output.WriteLine(Text.Escape(address, also: " ") + (format == TableFormat.Postfix ? " DEFER" : ""));
+        foreach (var name in names)
+            output.WriteLine(Text.Escape(name, also: " ") + (format == TableFormat.Postfix ? " DEFER" : ""));
     }
 }

@@ -59,6 +59,7 @@ internal static class Options
             AdmitWhenStoreFails = config.Get(PolicySettings.StoreFailure) == OnStoreFailure.Pass,
             Observe = config.Get(PolicySettings.Observe),
             BlocklistOnly = config.Get(PolicySettings.BlocklistOnly),
+            LearnDomains = config.Get(PolicySettings.LearnDomains),
         };
         if (options.GreyExpiry <= options.PassTime)
         {

@@ -57,6 +57,9 @@ internal static class PolicySettings
         "on-store-failure", "ACTION", Values.Choice<OnStoreFailure>, "pass",
         "What unknown clients meet while the store fails: pass or defer.");
 
+    public static readonly Setting<bool> LearnDomains = Group.Switch(
+        "learn-domains", "A sender domain waits once. After that, clients that pass its SPF do not wait.");
+
     public static readonly Setting<bool> Observe = Group.Switch(
         "observe", "Decide and log, but defer and tarpit nobody. Needs a backend.");
 

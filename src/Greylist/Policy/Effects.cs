@@ -3,8 +3,20 @@ namespace Greylist.Policy;
 /// <summary>Carries out what follows from a verdict. It is in the store when a task here completes.</summary>
 internal sealed class Effects(PolicyOptions options, EntryCache entries, TimeProvider time)
 {
+    private readonly LearnedDomains domains = new(options, entries, time);
+
     /// <param name="byPeer">A spamd peer met the attempt, and need not be told of the entry.</param>
-    public Task ApplyAsync(Facts facts, Verdict verdict, bool byPeer)
+    public async Task ApplyAsync(Facts facts, Verdict verdict, bool byPeer)
+    {
+        await ApplyToClientAsync(facts, verdict, byPeer);
+        if (options.LearnDomains)
+            await domains.ApplyAsync(facts, verdict);
+    }
+
+    /// <summary>A white client has connected again.</summary>
+    public void Renew(Entry white) => entries.Renew(white, time.Now() + options.WhiteExpiry);
+
+    private Task ApplyToClientAsync(Facts facts, Verdict verdict, bool byPeer)
     {
         var (client, now) = (facts.Attempt.Client, time.Now());
         return verdict.Effect switch
@@ -15,9 +27,6 @@ internal sealed class Effects(PolicyOptions options, EntryCache entries, TimePro
             _ => Task.CompletedTask,
         };
     }
-
-    /// <summary>A white client has connected again.</summary>
-    public void Renew(Entry white) => entries.Renew(white, time.Now() + options.WhiteExpiry);
 
     private Task WhitenAsync(Address client, TripletRow? row, DateTimeOffset now, bool byPeer)
     {

@@ -7,10 +7,11 @@ internal enum EntryKind
     Trapped = 2,
     Spamtrap = 3,
     Pause = 4,
+    Domain = 5,
 }
 
-/// <summary>A standing decision: a white or trapped client, a spamtrap, or a pause.</summary>
-/// <param name="Name">The client's address, or the recipient's key; empty for a pause that covers everyone.</param>
+/// <summary>A standing decision: a white or trapped client, a spamtrap, a pause, or a learned domain.</summary>
+/// <param name="Name">The client's address, the recipient's key or the domain; empty for a pause that covers everyone.</param>
 /// <param name="Decided">Orders decisions about one key. A renewal keeps it, and so cannot undo a deletion.</param>
 internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided, DateTimeOffset Expires)
 {
@@ -47,8 +48,12 @@ internal sealed record Entry(EntryKind Kind, string Name, DateTimeOffset Decided
 
     public static string KeyOf(Address client) => NetworkOf(client).ToString();
 
-    public static string KeyOf(EntryKind kind, string recipient) =>
-        (kind == EntryKind.Pause ? "pause:" : "spamtrap:") + recipient;
+    public static string KeyOf(EntryKind kind, string name) => kind switch
+    {
+        EntryKind.Pause => "pause:",
+        EntryKind.Domain => "domain:",
+        _ => "spamtrap:",
+    } + name;
 
     public bool IsLive(DateTimeOffset now) => !Deleted && now < Expires;
 

@@ -20,7 +20,7 @@ internal sealed class EntryCache
     private readonly ConcurrentDictionary<string, Entry> entries = new();
     private readonly Lock changing = new();
     private readonly HashSet<string> unsaved = [];
-    private readonly int[] counts = new int[(int)EntryKind.Pause + 1];
+    private readonly int[] counts = new int[(int)EntryKind.Domain + 1];
     private long version;
     private volatile bool isLoaded;
 
@@ -43,6 +43,9 @@ internal sealed class EntryCache
 
     /// <summary>Until then it holds only what was decided since the start.</summary>
     public bool IsLoaded => isLoaded;
+
+    /// <summary>The latest learning of a domain, which goes on beside a delivery. A replay waits for it.</summary>
+    public Task Learning { get; set; } = Task.CompletedTask;
 
     public async Task LoadAsync()
     {
@@ -76,6 +79,9 @@ internal sealed class EntryCache
     /// <summary>The client's white or trapped entry.</summary>
     public Entry? Find(Address client) => Live(Entry.KeyOf(client));
 
+    /// <summary>The entry of exactly this learned domain.</summary>
+    public Entry? Find(DomainName? domain) => domain is null ? null : Live(Entry.KeyOf(EntryKind.Domain, domain.Value));
+
     public bool IsSpamtrap(Mailbox recipient) =>
         Count(EntryKind.Spamtrap) > 0 && Live(Entry.KeyOf(EntryKind.Spamtrap, recipient.Key)) is not null;
 
@@ -94,7 +100,7 @@ internal sealed class EntryCache
     /// <summary>As <see cref="DecideAsync"/>, on a peer's word: <see cref="Written"/> is not raised.</summary>
     public Task AdoptAsync(Entry entry, params IReadOnlyCollection<TripletRow> rows) => AddAsync(entry, rows, announce: null);
 
-    /// <summary>Counts a pass and extends a white entry. The store hears of it at the next flush.</summary>
+    /// <summary>Counts a pass and extends a white entry or a learned domain. The store hears of it at the next flush.</summary>
     /// <param name="byPeer">Whether the client passed at a peer, so that <see cref="Written"/> is not raised.</param>
     public void Renew(Entry entry, DateTimeOffset expires, bool byPeer = false)
     {
@@ -136,7 +142,7 @@ internal sealed class EntryCache
 
     private async Task AddAsync(Entry entry, IReadOnlyCollection<TripletRow> rows, Action<Entry>? announce)
     {
-        if (Count(entry.Kind) >= MostOfAKind)
+        if (!entry.Deleted && Count(entry.Kind) >= MostOfAKind)
             return;
         entry = entry.After(entries.GetValueOrDefault(entry.Key));
         Learn([entry]);

@@ -13,7 +13,7 @@ internal static class SpfPool
     {
         var (attempt, domain) = (facts.Attempt, facts.Attempt.SpfDomain);
         var candidates = ripe
-            .Where(row => domain is not null && domain == AttemptOf(row).SpfDomain)
+            .Where(row => domain is not null && domain == row.FirstAttempt().SpfDomain)
             .OrderBy(row => (row.Triplet.Sender != attempt.Sender, row.PassedAt is not null, row.FirstSeen))
             .DistinctBy(row => row.Client)
             .Take(MostChecks)
@@ -22,11 +22,9 @@ internal static class SpfPool
             return null;
         foreach (var row in candidates)
         {
-            if (await facts.Client.SpfAsync(AttemptOf(row)) == SenderStanding.Passes)
+            if (await facts.Client.SpfAsync(row.FirstAttempt()) == SenderStanding.Passes)
                 return row;
         }
         return null;
     }
-
-    private static Attempt AttemptOf(TripletRow row) => new(row.Client, row.Helo, row.Triplet.Sender, row.Triplet.Recipient);
 }

@@ -27,6 +27,8 @@ internal sealed record TripletRow(Triplet Triplet, Address Client, string Helo, 
     /// <summary>The store is at a cap, and keeps only a fingerprint of this triplet.</summary>
     public bool IsOverflow { get; init; }
 
+    public Attempt FirstAttempt() => new(Client, Helo, Triplet.Sender, Triplet.Recipient);
+
     /// <summary>
     /// Whether the row still counts for an attempt that would store <paramref name="fresh"/>. A row from the future
     /// means that the clock was set back; it starts anew, or its sender would wait for the clock to catch up.

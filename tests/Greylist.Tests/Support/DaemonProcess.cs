@@ -15,6 +15,8 @@ internal sealed class DaemonProcess : Mx, IDisposable
     /// </summary>
     public string[] Launcher { get; init; } = [];
 
+    public string Executable { get; init; } = Greylist;
+
     public Child Process { get; private set; }
 
     /// <summary>In the flags, <c>{port}</c> stands for <see cref="Mx.Port"/>.</summary>
@@ -22,7 +24,7 @@ internal sealed class DaemonProcess : Mx, IDisposable
 
     public async Task<DaemonProcess> Run(params string[] flags)
     {
-        command = [.. Launcher, Greylist, .. Arguments(Database, flags)];
+        command = [.. Launcher, Executable, .. Arguments(Database, flags)];
         try
         {
             await Restart();
@@ -46,7 +48,7 @@ internal sealed class DaemonProcess : Mx, IDisposable
     }
 
     /// <summary>Runs another subcommand on this daemon's database.</summary>
-    public Task<Outcome> Command(params string[] arguments) => Child.Run(Greylist, [.. arguments, "--db", Database]);
+    public Task<Outcome> Command(params string[] arguments) => Child.Run(Executable, [.. arguments, "--db", Database]);
 
     public void Dispose()
     {

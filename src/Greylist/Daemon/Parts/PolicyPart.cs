@@ -18,6 +18,7 @@ internal sealed class PolicyPart
         (Options, Store) = (config.PolicyOptions(), store);
         Lists = new OperatorLists(config.ListOptions(), Watcher, log, SpamdConfPart.Open(config, time, log, copies), copies);
         Entries = new EntryCache(store, time);
+        Domains = new OutgoingDomains(Options, Entries, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
         Greylister = new Greylister(Options, Lists, Entries, store, new PolicyDns(Dns, config.WidthGuard()), time);
     }
@@ -32,6 +33,8 @@ internal sealed class PolicyPart
 
     /// <summary>Empty until it is loaded.</summary>
     public EntryCache Entries { get; }
+
+    public OutgoingDomains Domains { get; }
 
     public DnsResolver Dns { get; }
 

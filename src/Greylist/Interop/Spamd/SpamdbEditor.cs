@@ -50,7 +50,7 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
         Decide(new Entry(EntryKind.Spamtrap, name, now, Entry.Never));
     }
 
-    public void Delete(string key) => Decide((Find(key) ?? throw NoEntry(key)).Deletion(now));
+    public void Delete(string key) => Decide((Find(key) ?? FindDomain(key) ?? throw NoEntry(key)).Deletion(now));
 
     public static bool IsKey(string key) => Address.TryParse(key, out _) || key.Contains('@');
 
@@ -72,6 +72,9 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
     private static string Client(string key) => Address.TryParse(key, out var client)
         ? client.Unmapped.ToString()
         : throw new FormatException($"{Text.Quote(key)} is not an IP address{Hint(key)}");
+
+    private Entry? FindDomain(string key) => DomainName.TryParse(key, out var domain)
+        && entries.GetValueOrDefault(Entry.KeyOf(EntryKind.Domain, domain.Value)) is { Deleted: false } entry ? entry : null;
 
     private void Decide(Entry entry) =>
         changed[entry.Key] = entries[entry.Key] = entry.After(entries.GetValueOrDefault(entry.Key));

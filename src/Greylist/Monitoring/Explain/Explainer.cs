@@ -26,8 +26,7 @@ internal sealed class Explainer(
         }
 
         var (rows, matches) = await SearchAsync(client, sender, recipient, notes, cancel);
-        var attempts = await Task.WhenAll(rows.Select(row =>
-            AttemptAsync(new Attempt(row.Client, row.Helo, row.Triplet.Sender, row.Triplet.Recipient), query)));
+        var attempts = await Task.WhenAll(rows.Select(row => AttemptAsync(row.FirstAttempt(), query)));
         Finding[] connection = client is { } asked ? [Describe(asked, null, policy.PreviewRoute(asked), null, query)] : [];
         return new Explanation([.. connection, .. attempts], matches, [.. notes, .. Standings(sender, recipient)]);
     }
@@ -48,6 +47,7 @@ internal sealed class Explainer(
         Address? client, Mailbox? sender, Mailbox? recipient, List<string> notes, CancellationToken cancel)
     {
         var (latest, matches) = (new PriorityQueue<TripletRow, DateTimeOffset>(), 0L);
+        var networks = new BusyNetworks();
         try
         {
             await foreach (var row in store.ReadTripletsAsync())
@@ -55,6 +55,7 @@ internal sealed class Explainer(
                 cancel.ThrowIfCancellationRequested();
                 if (client is { } address && !row.Triplet.Network.Contains(address))
                     continue;
+                networks.Count(row.Triplet.Network);
                 if (!Covers(sender, row.Triplet.Sender) || !Covers(recipient, row.Triplet.Recipient))
                     continue;
                 latest.Enqueue(row, row.FirstSeen);
@@ -65,8 +66,13 @@ internal sealed class Explainer(
             {
                 notes.Add(
                     $"No such attempt is stored from the last {Duration.Format(options.GreyExpiry)}. The mail has not come, "
-                    + "or its client was let in at once, was tarpitted, or is past a cap of triplets: look in the log, "
-                    + "or explain the client's address with the sender and the recipient.");
+                    + "or its client was let in at once or tarpitted: look in the log, or explain the client's address.");
+            }
+            if (matches == 0 && await networks.AtTheirCapAsync(store, MostFindings, time.Now()) is { Count: > 0 } full)
+            {
+                notes.Add(
+                    "It may also be waiting from a network that is at its cap of triplets, since such attempts are stored "
+                    + $"without sender and recipient: {string.Join(", ", full)}.");
             }
         }
         catch (StoreException error)
@@ -79,8 +85,11 @@ internal sealed class Explainer(
     /// <summary>What holds for a sender or a recipient, whichever client brings it.</summary>
     private IEnumerable<string> Standings(Mailbox? sender, Mailbox? recipient)
     {
-        if (sender is not null && (sender.Domain ?? DomainOnly(sender)) is { } domain && lists.FindDomain(domain) is { } place)
+        var domain = sender is null ? null : sender.Domain ?? DomainOnly(sender);
+        if (domain is not null && lists.FindDomain(domain) is { } place)
             yield return $"{domain} is listed at {place}: clients that pass its SPF do not wait.";
+        if (options is { LearnDomains: true, CanAdmit: true } && entries.Find(domain) is not null)
+            yield return $"{domain} is a learned domain: clients that pass its SPF do not wait.";
         if (recipient is null)
             yield break;
         if (lists.FindExemption(recipient) is { } exemption && options.CanAdmit)
@@ -118,6 +127,7 @@ internal sealed class Explainer(
         var entry = verdict.Rule switch
         {
             Rule.White or Rule.Trapped => entries.Find(client),
+            Rule.LearnedDomain => entries.Find(attempt!.SpfDomain),
             Rule.Paused => entries.FindPause(attempt!.Recipient),
             _ => null,
         };
@@ -133,7 +143,7 @@ internal sealed class Explainer(
             Verdict = verdict.ToString(),
             Reason = Advice.Reason(verdict, options),
             Listings = listings,
-            SpfDomain = verdict.Rule is Rule.ListedDomain or Rule.RipeInPool
+            SpfDomain = verdict.Rule is Rule.ListedDomain or Rule.LearnedDomain or Rule.RipeInPool
                 ? attempt!.SpfDomain?.Value
                 : listings.ElementAtOrDefault(0)?.Domain,
             Attempts = row?.Attempts ?? passed?.Attempts ?? 0,

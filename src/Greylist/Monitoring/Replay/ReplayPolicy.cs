@@ -46,6 +46,7 @@ internal sealed class ReplayPolicy
         Remember(attempt.Client);
         using var client = policy.Meet(attempt.Client, budget: dns is null ? null : await dns.NextBudgetAsync());
         var verdict = await policy.JudgeAsync(attempt, client);
+        await entries.Learning;
         if (verdict.Row is { Attempts: 1 } row && verdict.Rule is Rule.FirstAttempt or Rule.EarlyTalker)
             stored.Enqueue((row.Triplet, row.Expires));
         return verdict;

@@ -15,6 +15,7 @@ internal static class RuleOrder
         TrappedRule.JudgeAsync,
         PausedRule.JudgeAsync,
         EarlyTalkerRule.JudgeAsync,
+        LearnedDomainRule.JudgeAsync,
         RipeRule.JudgeAsync,
         RipeInPoolRule.JudgeAsync,
         WaitRule.JudgeAsync,

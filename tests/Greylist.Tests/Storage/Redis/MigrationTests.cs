@@ -25,6 +25,7 @@ public sealed class MigrationTests : StoreLab
                 White().Deletion(Now),
                 new Entry(EntryKind.Trapped, "198.51.100.1", Now, Now.AddHours(24)),
                 new Entry(EntryKind.Spamtrap, "trap@example.org", Now, Entry.Never),
+                new Entry(EntryKind.Domain, "example.com", Now, Now.AddDays(36)),
                 new Entry(EntryKind.Pause, "", Now, Now.AddMinutes(10)),
                 new Entry(EntryKind.Pause, "@example.org", Now, Now.AddMinutes(20)),
             ],
@@ -38,7 +39,7 @@ public sealed class MigrationTests : StoreLab
         });
 
         Assert.Equal(
-            $"Copied 5 entries and 1502 triplets from {Files["old.db"]} to {redis.Url}.\n", await Migrate("to-redis", "old"));
+            $"Copied 6 entries and 1502 triplets from {Files["old.db"]} to {redis.Url}.\n", await Migrate("to-redis", "old"));
         Assert.Contains("\"triplets\": 1502", await Migrate("to-sqlite", "new", "--json"));
         var moved = Sqlite("new", StoreRole.Command);
         Assert.Equal(await Entries(old), await Entries(moved));
