@@ -26,6 +26,7 @@ internal static class Targets
                 + "DATA\r\nx\n.\n\r\n.\r\nQUIT\r\n",
             "helo a\nmail from: SRS0=h=t=a.example=ann@b.example\nrcpt to: Bob <bob>\n"
                 + "RSET\nBDAT 1\nSTARTTLS\nAUTH x\nVRFY y\nNOOP\n"),
+        ["policy"] = PolicyTarget.Target,
         ["spf"] = new(
             Spf, null,
             "v=spf1 -ip4:192.0.2.0/24 ip6:2001:db8::/32 a/24//64 mx:%{d2}.example ?ptr "

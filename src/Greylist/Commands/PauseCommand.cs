@@ -74,7 +74,7 @@ internal sealed class PauseCommand : Subcommand
 
     private static async Task CheckBackendAsync(Invocation invocation)
     {
-        const string Need = "a pause needs a backend, since without one the daemon can only defer";
+        const string Need = "a pause needs a backend or policy-listen, since without them the daemon can only defer";
         var config = invocation.Config;
         switch (await config.NudgeDaemonAsync(invocation.Log))
         {
@@ -83,7 +83,7 @@ internal sealed class PauseCommand : Subcommand
             case null:
                 invocation.Log.Warn(
                     $"no daemon answers at {config.StatusSocketPath()}; the pause is stored for one that uses this store"
-                    + (config.HasBackend() ? "" : $". No backend is set here, and {Need}"));
+                    + (config.CanAdmit() ? "" : $". No backend is set here, and {Need}"));
                 break;
         }
     }

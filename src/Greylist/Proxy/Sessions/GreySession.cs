@@ -30,7 +30,7 @@ internal sealed class GreySession(
 
     private readonly ClientChannel channel = new(arrival.Link, arrival.Events, options, loop);
     private readonly Dialogue dialogue = new();
-    private readonly RecipientJudge judge = new(arrival, options, policy, log);
+    private readonly RecipientJudge judge = new(arrival, options, policy, canAdmit: backends.All.Count > 0, log);
     private long patienceEnds = loop.After(FruitlessLimit);
     private Extensions promised = Extensions.None;
     private HandOver? handOver;

@@ -29,7 +29,7 @@ internal sealed class ObservedSession : RelaySession
         EventLoop loop, ILogger log) : base(arrival, backends, counters, loop.Time, log)
     {
         channel = new ClientChannel(arrival.Link, arrival.Events, options, loop);
-        judge = new RecipientJudge(arrival, options, policy, log);
+        judge = new RecipientJudge(arrival, options, policy, canAdmit: backends.All.Count > 0, log);
         (this.counters, events, this.log) = (counters, arrival.Events, log);
     }
 

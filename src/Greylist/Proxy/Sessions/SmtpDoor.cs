@@ -71,6 +71,9 @@ internal sealed class SmtpDoor
     private void Route(Link link, Endpoint client, Endpoint? server)
     {
         var verdict = policy.Route(client.Address);
+        // The policy may be able to admit for the sake of another door.
+        if (backends.All.Count == 0)
+            verdict = NoAdmission.Route(verdict);
         var kind = verdict.Outcome switch
         {
             Outcome.Relay => ConnectionKind.Relay,
