@@ -4,9 +4,11 @@ namespace Greylist.Spf.Tests;
 
 public class TableCommandTests : CommandTest
 {
+    private const string Typo = "spfwalk: typo.example: 'ip4:192.0.2.9-all' is not a valid term; skipped\n";
+
     [Fact]
     public async Task Domains_on_standard_input_give_merged_networks_and_nothing_else() => Assert.Equal(
-        new Outcome(0, "192.0.2.0/24\n198.51.100.1\n203.0.113.0/25\n2001:db8::/48\n", ""),
+        new Outcome(0, "192.0.2.0/24\n198.51.100.1\n203.0.113.0/25\n2001:db8::/48\n", Typo),
         await Child.Feed("b.example\na.example\nmacro.example\ntypo.example\n", Program, "--resolver", $"{Dns.Endpoint}"));
 
     [Theory]
@@ -20,7 +22,7 @@ public class TableCommandTests : CommandTest
     {
         var local = Folder.Write("local", "10.0.0.0/8 # ours\n!192.0.2.128/25\n");
         Assert.Equal(
-            new Outcome(0, "", ""),
+            new Outcome(0, "", Typo),
             await Spfwalk("typo.example", "macro.example", "a.example", "-o", TablePath,
                 "--local", local, "--operator", "noc@example.org\n1.2.3.4"));
         var lines = File.ReadAllLines(TablePath);

@@ -92,7 +92,8 @@ internal sealed partial class ExplainCommand : Subcommand
     private static async Task<Explanation> ExplainHereAsync(Invocation invocation, Query query)
     {
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
-        var policy = new PolicyPart(invocation.Config, store, invocation.Time, invocation.Log);
+        var copies = invocation.Config.LastGoodCopies(saves: false, invocation.Log);
+        var policy = new PolicyPart(invocation.Config, store, invocation.Time, invocation.Log, copies);
         await policy.Entries.LoadAsync();
         return await policy.NewExplainer(invocation.Time).ExplainAsync(query, CancellationToken.None);
     }

@@ -47,7 +47,7 @@ internal sealed class MailDaemon(Config config, TimeProvider time, ILogger log)
         drop?.Finish();
 
         await using var store = await config.OpenStoreAsync(StoreRole.Daemon, time, log);
-        var policy = new PolicyPart(config, store, time, log);
+        var policy = new PolicyPart(config, store, time, log, config.LastGoodCopies(saves: true, log));
         await policy.Entries.CatchUpAsync();
         using var housekeeping = new Housekeeping(policy, log);
         requestReload = housekeeping.RequestReload;

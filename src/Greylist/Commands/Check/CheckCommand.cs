@@ -22,6 +22,11 @@ internal sealed class CheckCommand : Subcommand
         DefaultValueFactory = _ => "7d",
     };
 
+    private readonly Option<bool> startOnly = new("--start-only")
+    {
+        Description = "Try only what would keep the daemon from starting, as before a restart.",
+    };
+
     private readonly Option<bool> json = JsonOutput.NewFlag();
 
     public CheckCommand() : base(
@@ -32,18 +37,20 @@ internal sealed class CheckCommand : Subcommand
     {
         Options.Insert(1, gateways);
         Options.Insert(2, oldestList);
-        Options.Insert(3, json);
+        Options.Insert(3, startOnly);
+        Options.Insert(4, json);
     }
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
         var (commandLine, output) = (invocation.CommandLine, invocation.Output);
-        var findings = await new SiteCheck(
+        var check = new SiteCheck(
             invocation,
             Flags.Read(oldestList, commandLine.GetRequiredValue(oldestList), Duration.Parse),
             commandLine.GetValue(gateways) is [_, ..] named
                 ? Array.ConvertAll(named, text => Flags.Read(gateways, text, Address.Parse))
-                : BackendCheck.LikelyGateways()).RunAsync();
+                : BackendCheck.LikelyGateways());
+        var findings = await (commandLine.GetValue(startOnly) ? check.RunStartOnlyAsync() : check.RunAsync());
 
         var passed = findings.All(finding => finding.Grade != Grade.Failure);
         if (commandLine.GetValue(json))

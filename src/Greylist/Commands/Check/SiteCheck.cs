@@ -19,6 +19,9 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
     private readonly int fileLimit = FileLimit.Raise();
     private readonly List<Finding> findings = [];
 
+    public async Task<IReadOnlyList<Finding>> RunStartOnlyAsync() =>
+        CheckSettings() ? [.. findings, .. await StartCheck.RunAsync(invocation)] : findings;
+
     public async Task<IReadOnlyList<Finding>> RunAsync()
     {
         // The other checks would only repeat a fault in the settings.
@@ -29,6 +32,7 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         await using var store = opened
             ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
+        findings.AddRange(LocalTableCheck.Run(config));
         findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
         // Certificates and backends belong to the SMTP door.
         if (config.Endpoints().Count == 0)

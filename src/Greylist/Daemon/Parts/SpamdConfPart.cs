@@ -17,7 +17,7 @@ internal sealed class SpamdConfPart(SpamdLists lists, ILogger log) : IAsyncDispo
     public static SpamdLists? Open(Config config, TimeProvider time, ILogger log, LastGoodCopies? copies = null)
     {
         var options = new FeedOptions(
-            config.DatabasePath() + ".lists",
+            config.ListFolder(),
             config.Get(ListSettings.SpamdConfRefresh),
             config.Get(ListSettings.SpamdConfMaxSize))
         {
