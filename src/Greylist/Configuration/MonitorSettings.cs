@@ -13,7 +13,7 @@ internal static class MonitorSettings
 
     public static readonly Setting<Endpoint?> Metrics = Group.Optional<Endpoint?>(
         "metrics", "ADDR:PORT", text => Endpoint.Parse(text),
-        "Serve Prometheus metrics at /metrics and a health check at /health.");
+        "Serve Prometheus metrics at /metrics and health checks at /health and /ready.");
 
     public static readonly Setting<string?> StatusSocket = Group.Optional(
         "status-socket", "FILE", Values.NotEmpty,

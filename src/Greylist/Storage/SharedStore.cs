@@ -35,6 +35,11 @@ internal sealed class SharedStore : IStore
 
     public string? Fault => keeper?.Fault ?? commandFault ?? local.Store.Fault;
 
+    /// <summary>Whether this host's copy can stand in for Redis.</summary>
+    public bool CopyWorks => local.Store.Fault is null;
+
+    public bool RedisWorks => Redis is not null;
+
     private RedisStore? Redis => (keeper?.Redis ?? direct) is { Fault: null } working ? working : null;
 
     /// <summary>Waits for one attempt to connect, and starts whatever comes of it.</summary>

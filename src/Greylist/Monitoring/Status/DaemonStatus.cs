@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Greylist.Monitoring.Status;
 
 /// <summary>The daemon at one moment. <c>status</c>, the metrics and the health check all show this same value.</summary>
@@ -46,7 +48,23 @@ internal sealed record DaemonStatus
 }
 
 /// <param name="Detail">What there is to say about a part that works.</param>
-internal sealed record PartStatus(string Name, string? Fault, string? Detail = null);
+internal sealed record PartStatus(string Name, string? Fault, string? Detail = null)
+{
+    [JsonIgnore]
+    public Harm Harm { get; init; } = Harm.Some;
+}
+
+/// <summary>What a part's fault does to this host.</summary>
+internal enum Harm
+{
+    /// <summary>Something else stands in for the part.</summary>
+    None,
+
+    Some,
+
+    /// <summary>Senders would be better off at another host.</summary>
+    StopsMail,
+}
 
 /// <param name="AgeSeconds">Since the content in force was written.</param>
 internal sealed record ListAge(string Kind, string Name, int Entries, long AgeSeconds);

@@ -34,8 +34,9 @@ internal sealed class MetricsServer(Func<Task<DaemonStatus>> readStatus, ILogger
             return path switch
             {
                 "/metrics" => (Ok, "text/plain; version=0.0.4; charset=utf-8", Prometheus.Of(await readStatus())),
-                "/health" or "/healthz" => Health(await readStatus()),
-                _ => ("404 Not Found", PlainText, "See /metrics and /health.\n"),
+                "/health" or "/healthz" => Health(await readStatus(), failsFrom: Harm.Some),
+                "/ready" => Health(await readStatus(), failsFrom: Harm.StopsMail),
+                _ => ("404 Not Found", PlainText, "See /metrics, /health and /ready.\n"),
             };
         }
         catch (TimeoutException)
@@ -44,8 +45,10 @@ internal sealed class MetricsServer(Func<Task<DaemonStatus>> readStatus, ILogger
         }
     }
 
-    private static (string, string, string) Health(DaemonStatus status) => status.Healthy
-        ? (Ok, PlainText, "ok\n")
-        : (Unavailable, PlainText, string.Concat(
-            status.Parts.Where(part => part.Fault is not null).Select(part => Text.Escape($"{part.Name}: {part.Fault}") + "\n")));
+    private static (string, string, string) Health(DaemonStatus status, Harm failsFrom)
+    {
+        var failing = status.Parts.Where(part => part.Fault is not null).ToList();
+        var lines = string.Concat(failing.Select(part => Text.Escape($"{part.Name}: {part.Fault}") + "\n"));
+        return failing.Any(part => part.Harm >= failsFrom) ? (Unavailable, PlainText, lines) : (Ok, PlainText, "ok\n" + lines);
+    }
 }

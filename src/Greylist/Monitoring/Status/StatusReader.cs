@@ -6,6 +6,7 @@ using Greylist.Proxy.Sessions;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 using Greylist.Spf;
+using Greylist.Storage;
 
 namespace Greylist.Monitoring.Status;
 
@@ -37,9 +38,22 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
     {
         var (counting, resolving) = (CountTripletsAsync(), ResolverAsync());
         var ((triplets, storeFault), resolver) = (await counting, await resolving);
-        return await loop.InvokeAsync(() => Snapshot(triplets, [new PartStatus("store", storeFault), resolver]))
-            .WaitAsync(Patience);
+        var store = new PartStatus("store", storeFault) { Harm = StoreHarm(answers: triplets is not null) };
+        return await loop.InvokeAsync(() => Snapshot(triplets, [store, resolver])).WaitAsync(Patience);
     }
+
+    /// <summary>Redis goes away for all hosts at once, and a balancer must not take them all out for that.</summary>
+    private Harm StoreHarm(bool answers) => Store switch
+    {
+        SharedStore { CopyWorks: true } when answers => Harm.None,
+        SharedStore { RedisWorks: true } when answers => Harm.Some,
+        _ => Options.AdmitWhenStoreFails || Options.Observe ? Harm.Some : Harm.StopsMail,
+    };
+
+    private PartStatus PartOf(Backend backend) => new($"backend {backend.Server}", backend.Fault, backend.Remark)
+    {
+        Harm = Backends.All.Any(each => each.IsUp) ? Harm.Some : Harm.StopsMail,
+    };
 
     private DaemonStatus Snapshot(long? triplets, PartStatus[] asked)
     {
@@ -64,7 +78,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             Parts =
             [
                 .. asked,
-                .. Backends.All.Select(backend => new PartStatus($"backend {backend.Server}", backend.Fault)),
+                .. Backends.All.Select(PartOf),
                 .. lists.Select(list => new PartStatus($"{list.Kind} {list.Name}", list.Fault)),
                 .. health.Parts.Select(part => new PartStatus(part.Part, part.Fault())),
             ],
