@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Greylist.Configuration;
+using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
@@ -33,11 +34,16 @@ internal abstract class Subcommand : Command
 
     public Config ReadConfig(ParseResult commandLine)
     {
-        var config = Config.Read(commandLine, Options.Contains(configFile) ? commandLine.GetValue(configFile) : null);
+        if (!Options.Contains(configFile))
+            return Config.Read(commandLine, file: null);
+        var variables = Variables.OfProcess;
+        foreach (var misspelling in variables.Misspellings)
+            new TerminalLogger(commandLine.InvocationConfiguration.Error).Warn(misspelling);
+        var config = Config.Read(commandLine, commandLine.GetValue(configFile) ?? variables.ConfigFile, variables);
         var toldWhere = config.File is not null
             || config.SourceOf(StoreSettings.Database) == Source.Flag || config.SourceOf(StoreSettings.Store) == Source.Flag;
         return FindsSystemConfig && !toldWhere && Permission.Exists(SystemConfig)
-            ? Config.Read(commandLine, SystemConfig)
+            ? Config.Read(commandLine, SystemConfig, variables)
             : config;
     }
 

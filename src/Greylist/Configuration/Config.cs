@@ -8,14 +8,16 @@ internal enum Source
 {
     Default,
     File,
+    Variable,
     Flag,
 }
 
-/// <summary>A flag or the configuration file is wrong. The message says where and why.</summary>
+/// <summary>A flag, a variable or the configuration file is wrong. The message says where and why.</summary>
 internal sealed class UsageException(string message) : Exception(message);
 
 /// <summary>
-/// The value of every setting: from a flag, else from the file, else the default. All were checked when they were read.
+/// The value of every setting: from a flag, else from the environment, else from the file, else the default.
+/// All were checked when they were read.
 /// </summary>
 internal sealed class Config
 {
@@ -26,11 +28,13 @@ internal sealed class Config
     /// <summary>The configuration file, if one was read.</summary>
     public string? File { get; }
 
-    public static Config Read(ParseResult commandLine, string? file)
+    public static Config Read(ParseResult commandLine, string? file, Variables? variables = null)
     {
         var config = new Config(file);
         foreach (var (setting, texts) in file is null ? [] : ConfigFile.Read(file))
             config.given[setting] = (Source.File, texts);
+        foreach (var (setting, texts) in variables?.Read() ?? [])
+            config.given[setting] = (Source.Variable, texts);
 
         foreach (var flag in commandLine.CommandResult.Children.OfType<OptionResult>().Where(flag => !flag.Implicit))
         {
