@@ -59,7 +59,8 @@ public class InstallTests(Packages packages)
     {
         var outcome = await Child.Run(Repository.File("tools/package"), "rpm");
 
-        Assert.Equal((2, "tools/package: usage: tools/package [deb|tarball|nupkg]...\n"), (outcome.ExitCode, outcome.Error));
+        Assert.Equal(
+            (2, "tools/package: usage: tools/package [--arm64] [deb|tarball|nupkg|image]...\n"), (outcome.ExitCode, outcome.Error));
     }
 
     private static async Task DoesTheMainJob(string bin)
