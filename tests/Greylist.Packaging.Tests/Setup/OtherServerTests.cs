@@ -61,7 +61,8 @@ public class OtherServerTests
 
         Assert.Equal("listen on 127.0.0.1 port 2525 proxy-v2 tls pki mx hostname \"mx.example.org\" tag MX", lines[1]);
         Assert.Contains("hostname = \"mx.example.org\"\ncertificate = [\"/etc/mx.pem\"]\nkey = [\"/etc/mx.key\"]", lines[2]);
-        await system.Run($"sed -i 's/^{lines[0]}$/{lines[1]}/' /etc/smtpd.conf; grep -q proxy-v2 /etc/smtpd.conf; {OpenSmtpd} -n");
+        await system.Run($"sed -i 's/^{lines[0]}$/{lines[1]}/' /etc/smtpd.conf; grep -q proxy-v2 /etc/smtpd.conf");
+        await system.Run($"{OpenSmtpd} -n");
     }
 
     private static async Task<Sandbox> WithoutPostfix()
@@ -75,7 +76,8 @@ public class OtherServerTests
     private static async Task<string[]> Printed(Sandbox system, string preparation) =>
     [
         .. (await system.Run($"{preparation}\n/mnt/given/greylist setup; test ! -e /etc/greylist")).Split("\n\n")
-            .Select(section => string.Join('\n', section.Split('\n').Where(line => line.StartsWith(' ')).Select(line => line.Trim())))
+            .Select(section => section.Split('\n').Where(line => line.StartsWith(' ')).Select(line => line.Trim()))
+            .Select(lines => string.Join('\n', lines))
             .Where(section => section != ""),
     ];
 }

@@ -54,7 +54,8 @@ public class SafetyTests
         Assert.Contains("master.cf: the lines for 127.0.0.1:2525 were edited", refusal.Error);
         Assert.Equal((edited, "greylist"), (await site.Files(), await site.Port25()));
 
-        Assert.Contains("kept your later edits", await site.Run("sed -i 's/smtpd -v$/smtpd/' $MAIL_CONFIG/master.cf; greylist setup --undo"));
+        await site.Run("sed -i 's/smtpd -v$/smtpd/' $MAIL_CONFIG/master.cf");
+        Assert.Contains("kept your later edits", await site.Run("greylist setup --undo"));
         Assert.Equal(original + "\n# Mine", await site.Run("cat $MAIL_CONFIG/master.cf"));
         Assert.Equal("# Mine\nlisten = [\"127.0.0.1:8025\"]", await site.Run($"grep -E '^(# Mine|listen|backend)' {Config}"));
         Assert.Equal("master", await site.Port25());
@@ -63,7 +64,7 @@ public class SafetyTests
     [SiteFact]
     public async Task Without_systemd_it_edits_the_files_and_the_commands_that_it_prints_go_live()
     {
-        using var site = await Start($"{NoWaiting}; rm -r /run/systemd; mv /etc/greylist/greylist.toml '/srv/my own.toml'; cp /etc/greylist/* /srv");
+        using var site = await Start($"{NoWaiting}; rm -r /run/systemd; mv {Config} 'my own.toml'");
 
         var output = await site.Run("greylist setup --apply --config 'my own.toml'");
 

@@ -15,7 +15,8 @@ public class SiteTests
             postconf -M 'submission/inet=submission inet n - y - - smtpd'
             """);
         var before = await site.Files();
-        const string Stress = "cat /proc/[0-9]*/cmdline | tr '\\0' ' ' | grep -o 'smtpd -n [^ ]* -t inet -u -c -o [a-z_]*' | sort -u";
+        const string Stress =
+            "cat /proc/[0-9]*/cmdline | tr '\\0' ' ' | grep -o 'smtpd -n [^ ]* -t inet -u -c -o [a-z_]*' | sort -u";
 
         var plan = await site.Run("greylist setup");
         Assert.Contains("-smtp      inet", plan);

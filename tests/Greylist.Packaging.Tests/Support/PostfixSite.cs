@@ -1,8 +1,8 @@
 namespace Greylist.Packaging.Tests.Support;
 
 /// <summary>
-/// A <see cref="Sandbox"/> in which Debian's Postfix, as installed, takes mail for bob@example.org at 192.0.2.25. Greylist's files
-/// lie as its package leaves them, and a script stands in for systemd. Clients may come from 198.51.100.0/24 and 203.0.113.0/24.
+/// A <see cref="Sandbox"/> in which Debian's Postfix, as installed, takes mail for bob@example.org at 192.0.2.25. Clients come
+/// from 198.51.100.0/24 and 203.0.113.0/24. Greylist's files lie as its package leaves them, and a script stands in for systemd.
 /// </summary>
 internal sealed class PostfixSite(Sandbox system) : IDisposable
 {
@@ -81,7 +81,7 @@ internal sealed class PostfixSite(Sandbox system) : IDisposable
         $"swaks -s {(client.Contains(':') ? "2001:db8::25 -6" : "192.0.2.25")} -li {client} -h mx.example.com "
         + $"-f ann@example.com -t bob@example.org {flags} 2>&1")).Output;
 
-    /// <summary>A stranger waits once, its retry reaches bob under its own address, and it cannot relay. Returns bob's mailbox.</summary>
+    /// <summary>A stranger waits once, its retry arrives under its own address, and it cannot relay. Returns the mailbox.</summary>
     public async Task<string> Greylists(string client, string flags = "")
     {
         Assert.Contains(Deferred, await Mail(client, flags));
@@ -113,6 +113,6 @@ internal sealed class PostfixSite(Sandbox system) : IDisposable
 /// <summary>A test that needs a <see cref="PostfixSite"/>.</summary>
 public sealed class SiteFactAttribute : FactAttribute
 {
-    public SiteFactAttribute(params string[] needs) =>
-        Skip = new FactNeedingAttribute([Needs.Root, "postfix", "swaks", "python3", "unshare", "ip", "systemd-sysusers", .. needs]).Skip;
+    public SiteFactAttribute(params string[] needs) => Skip = new FactNeedingAttribute(
+        [Needs.Root, "postfix", "swaks", "python3", "unshare", "ip", "systemd-sysusers", .. needs]).Skip;
 }

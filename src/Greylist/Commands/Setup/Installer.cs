@@ -82,7 +82,9 @@ internal sealed class Installer(UndoRecord record, string configFile, Screen scr
         foreach (var finding in result.RootElement.GetProperty("checks").EnumerateArray())
         {
             var (status, part, message) = (Field("status"), Field("part"), Field("message"));
-            if (status == "ok" || (!triesBackend && part is "backend" or "backend TLS" or "relay"))
+            // The table of sender domains is still empty, since its timer starts with the daemon.
+            if (status == "ok" || (status, part) is ("warning", "nospamd")
+                || (!triesBackend && part.Split(' ')[0] is "backend" or "relay"))
                 continue;
             // Mail flows without DNS, only more of it waits.
             if (status == "failure" && part != "resolver")
@@ -94,7 +96,7 @@ internal sealed class Installer(UndoRecord record, string configFile, Screen scr
         }
         if (failures.Count > 0)
             throw new InputException($"the check failed: {string.Join("; ", failures)}");
-        Done(triesBackend ? "the check passed: Postfix takes clients' addresses from us, and refuses to relay" : "the check passed");
+        Done(triesBackend ? "the check passed: Postfix learns clients' addresses, and refuses to relay" : "the check passed");
     }
 
     private void Swap()
@@ -124,11 +126,12 @@ internal sealed class Installer(UndoRecord record, string configFile, Screen scr
     /// <summary>Without these clients some senders wait once more, which is no reason to go back.</summary>
     private void Import(string database, bool withSystemd)
     {
+        const string Unit = "postgrey.service";
         // postgrey writes its newest clients to the file only when it stops.
-        var stopped = withSystemd && Systemd.IsRunning("postgrey.service") && Tool.Succeeds("systemctl", "stop", "postgrey.service");
+        var stopped = withSystemd && Systemd.IsRunning(Unit) && Tool.Succeeds("systemctl", "stop", Unit);
         var (output, fault) = Tool.Try([.. Self, "db", "import", database, "--config", configFile]);
         if (stopped)
-            Tool.Try("systemctl", "start", "postgrey.service");
+            Tool.Try("systemctl", "start", Unit);
         if (fault is null)
             Done($"postgrey's clients: {output.Trim().ReplaceLineEndings("; ")}");
         else

@@ -4,7 +4,7 @@ using Greylist.Runtime;
 
 namespace Greylist.Commands.Setup;
 
-/// <summary>Prints the lines that put Greylist in front of this host's Exim or OpenSMTPD. Their files are left to the operator.</summary>
+/// <summary>Prints the lines that put Greylist in front of this host's Exim or OpenSMTPD. It edits no file.</summary>
 internal sealed partial class OtherServers(Screen screen, string configFile, bool observe)
 {
     private const string Manual = "/usr/share/doc/greylist";
@@ -24,7 +24,8 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
         else
             ShowOpenSmtpd(smtpdConf!);
         screen.Line();
-        screen.Line($"Then restart the mail server, run 'greylist check', and start the daemon. {Manual}/mail-servers.md has more.");
+        screen.Line("Then restart the mail server, run 'greylist check', and start the daemon.");
+        screen.Line($"{Manual}/mail-servers.md explains these lines.");
     }
 
     /// <summary>A list in Exim's syntax, whose separator is a colon unless it starts by naming another.</summary>
@@ -39,7 +40,7 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
     {
         screen.Line($"Found Exim, as {exim}.");
         if (!Tool.Run(exim, "-bV").Contains(" PROXY", StringComparison.Ordinal))
-            screen.Line("It is built without PROXY, which it needs to learn each client's address. On Debian, install exim4-daemon-heavy.");
+            screen.Line("It lacks PROXY, by which it learns each client's address. On Debian, install exim4-daemon-heavy.");
 
         var ports = EximList(Option("daemon_smtp_ports"));
         var otherPorts = ports.FindAll(port => port is not ("smtp" or "25"));
@@ -49,9 +50,13 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
         var on25 = interfaces.FindAll(each => each.Port == "25" || (each.Port == "" && otherPorts.Count < ports.Count));
         var kept = interfaces.Where(each => each.Port == "" ? otherPorts.Count > 0 : each.Port != "25").Select(each => each.Text);
         var perHost = Option("smtp_accept_max_per_host");
+        if (File.Exists("/etc/exim4/update-exim4.conf.conf"))
+        {
+            screen.Line("On Debian, the addresses of local_interfaces go into dc_local_interfaces in update-exim4.conf.conf,");
+            screen.Line("and Exim's other lines into exim4.conf.localmacros, or into conf.d/main/00_local if it is split.");
+        }
         Lines(
-            "In the main section of Exim's configuration, in place of any lines that set the same options (on Debian, give "
-                + "local_interfaces as dc_local_interfaces in update-exim4.conf.conf, and put the others in exim4.conf.localmacros):",
+            "In the main section of Exim's configuration, in place of any lines that set the same options:",
             $"local_interfaces = <; {string.Join(" ; ", [.. kept, $"{backend.Address}.{backend.Port}"])}",
             otherPorts.Count > 0 ? $"daemon_smtp_ports = {string.Join(" : ", otherPorts)}" : null,
             "extra_local_interfaces = <; 0.0.0.0 ; ::0",
@@ -72,13 +77,16 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
     private void ShowOpenSmtpd(string file)
     {
         screen.Line($"Found OpenSMTPD, in {file}.");
-        var lines = string.Join('\n', TextFile.Lines(file).WithoutComments().Select(line => line.Text)).Replace("\\\n", " ").Split('\n');
+        var lines = string.Join('\n', TextFile.Lines(file).WithoutComments().Select(line => line.Text))
+            .Replace("\\\n", " ").Split('\n');
         var listeners = lines.Select(line => Listen().Match(line))
-            .Where(listen => listen.Success && listen.Groups["host"].Value != "socket" && !OtherPort().IsMatch(listen.Value)).ToList();
+            .Where(listen => listen.Success && listen.Groups["host"].Value != "socket" && !OtherPort().IsMatch(listen.Value))
+            .ToList();
         if (listeners.Count == 0)
             throw new InputException($"{file}: found no 'listen' line for port 25");
         // Of several lines, the one for strangers is the one with TLS and filters.
-        var options = listeners.Select(listen => OwnOptions().Replace(listen.Groups["options"].Value, "")).MaxBy(text => text.Length)!;
+        var options = listeners.Select(listen => OwnOptions().Replace(listen.Groups["options"].Value, ""))
+            .MaxBy(text => text.Length)!;
         Lines($"In {file}, take out:", [.. listeners.Select(listen => listen.Value)]);
         Lines("and put in:", $"listen on {backend.Address} port {backend.Port} proxy-v2{options}");
 
@@ -95,7 +103,8 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
             pki[name].FirstOrDefault(each => each.Groups["kind"].Value == kind)?.Groups["file"].Value ?? "";
     }
 
-    private void ShowOurs(IEnumerable<string> hosts, string? hostname, List<(string Chain, string Key)> pairs, List<string> trusted)
+    private void ShowOurs(
+        IEnumerable<string> hosts, string? hostname, List<(string Chain, string Key)> pairs, List<string> trusted)
     {
         var listen = hosts.SelectMany(Ports.AddressesOf).Distinct().Select(address => $"{new Endpoint(address, 25)}").ToList();
         Lines(
@@ -114,7 +123,8 @@ internal sealed partial class OtherServers(Screen screen, string configFile, boo
             [.. trusted.Where(entry => Network.TryParse(entry, out _)).Union(["127.0.0.1", "::1"])]);
     }
 
-    private void Lines(string title, params string?[] lines) => screen.Section(title, lines.OfType<string>().Select(line => (Cell[])[line]));
+    private void Lines(string title, params string?[] lines) =>
+        screen.Section(title, lines.OfType<string>().Select(line => (Cell[])[line]));
 
     /// <summary>Exim puts a port behind an address with a dot, or behind brackets with a colon.</summary>
     [GeneratedRegex(@"^(\[(?<host>.*)\](:(?<port>\d+))?|(?<host>(\d+\.){3}\d+|[^.]*)(\.(?<port>\d+))?|(?<host>.*))$")]

@@ -19,7 +19,7 @@ internal static class Ports
         .Where(each => !each.Address.IsIPv6LinkLocal)
         .Select(each => Address.From(each.Address));
 
-    /// <summary>Where a mail server listens if it is given this address, interface or host name. Empty if that is unknown.</summary>
+    /// <summary>Where a mail server listens if it is given this address, interface or host name. May be empty.</summary>
     public static IEnumerable<Address> AddressesOf(string host)
     {
         try
@@ -68,7 +68,8 @@ internal static class Ports
     }
 
     /// <summary>Throws <see cref="IOException"/> unless a mail server greets there and takes EHLO.</summary>
-    public static void ExpectSmtp(Endpoint endpoint) => Talk(endpoint, ("", "220 "), ("EHLO localhost\r\n", "250 "), ("QUIT\r\n", "221 "));
+    public static void ExpectSmtp(Endpoint endpoint) =>
+        Talk(endpoint, ("", "220 "), ("EHLO localhost\r\n", "250 "), ("QUIT\r\n", "221 "));
 
     /// <summary>The question is about no recipient, so it leaves nothing in the database.</summary>
     public static void ExpectPolicy(Endpoint endpoint) =>

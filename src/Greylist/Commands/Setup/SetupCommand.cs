@@ -14,8 +14,12 @@ internal sealed class SetupCommand : Subcommand
         DefaultValueFactory = _ => SystemConfig,
     };
 
-    private readonly Option<bool> policy = Switch("--policy", "Leave port 25 with Postfix, and have it ask Greylist as a policy service.");
-    private readonly Option<bool> observe = Switch("--observe", "Decide and log, but make nobody wait. Run setup again without it to start.");
+    private readonly Option<bool> policy =
+        Switch("--policy", "Leave port 25 with Postfix, and have it ask Greylist as a policy service.");
+
+    private readonly Option<bool> observe =
+        Switch("--observe", "Decide and log, but make nobody wait. Run setup again without it to start.");
+
     private readonly Option<bool> apply = Switch("--apply", "Make the changes. Without it, they are only shown.");
     private readonly Option<bool> undo = Switch("--undo", "Take the changes back.");
 

@@ -9,6 +9,8 @@ namespace Greylist.Commands.Setup;
 /// <summary>The course of setup: read the site, show the plan, apply it, and go back if anything fails.</summary>
 internal sealed class Site(string configFile, Screen screen, CancellationToken interrupted)
 {
+    private const string OnlyShown = "Nothing was changed. Add --apply to make the changes.";
+
     private readonly bool withSystemd = Systemd.Runs(configFile);
     private readonly Plan plan = new();
 
@@ -29,16 +31,16 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         }
 
         var record = new PostfixPlanner(plan, Postconf.Read(), configFile, policy, observe).Run();
-        if (record is not null && withSystemd && Environment.IsPrivilegedProcess && !new Systemd(record.PostfixFolder).PostfixIsRunning)
+        if (record is not null && withSystemd && apply && !new Systemd(record.PostfixFolder).PostfixIsRunning)
             plan.Obstacle("Postfix is not running, so setup could not test its work. Start it.");
         plan.Show(screen);
         screen.Line();
         if (record is null || plan.IsBlocked)
             throw new InputException("nothing was changed, because of what is listed under 'Not understood'");
         if (apply)
-            Apply(withSystemd ? record with { DaemonWasEnabled = Systemd.DaemonIsEnabled, DaemonWasRunning = Systemd.DaemonIsRunning } : record);
+            Apply(record);
         else
-            screen.Line("Nothing was changed. Add --apply to make these changes.");
+            screen.Line(OnlyShown);
     }
 
     public void Undo()
@@ -51,9 +53,9 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         }
         new Uninstaller(record, configFile, screen).Run(withSystemd);
         screen.Line();
-        screen.Line(withSystemd ? "Greylist is out of the mail's way." : "The files are back. Now stop 'greylist serve', and then run:");
-        if (!withSystemd)
-            screen.Line($"  {ReloadCommand(record)}");
+        screen.Line(withSystemd
+            ? "Mail goes straight to Postfix again."
+            : $"The files are back. Now stop 'greylist serve', and then run: {ReloadCommand(record)}");
     }
 
     private static string ReloadCommand(UndoRecord record) => $"postfix -c {ShellWord(record.PostfixFolder)} reload";
@@ -63,20 +65,23 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
 
     private void Apply(UndoRecord record)
     {
+        if (withSystemd)
+            record = record with { DaemonWasEnabled = Systemd.DaemonIsEnabled, DaemonWasRunning = Systemd.DaemonIsRunning };
         record.Save(configFile);
         try
         {
             new Installer(record, configFile, screen, interrupted).Run(withSystemd, plan.Import);
             (record with { Finished = true }).Save(configFile);
         }
-        catch (Exception fault) when (IsExpected(fault))
+        catch (Exception fault)
         {
             GoBack(fault, () => new Uninstaller(record, configFile, screen).Run(withSystemd));
         }
         screen.Line();
         if (withSystemd)
         {
-            screen.Line($"Greylist is {(record.Observe ? "observing" : "live")}. See 'greylist status', or go back with 'greylist setup --undo'.");
+            screen.Line($"Greylist is {(record.Observe ? "observing" : "live")}.");
+            screen.Line("See 'greylist status', or go back with 'greylist setup --undo'.");
             return;
         }
         screen.Line($"The files are written. No systemd unit runs Greylist with {configFile}, so run these as root:");
@@ -85,7 +90,7 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         screen.Line($"  greylist serve --config {ShellWord(configFile)}");
         screen.Line("The last one stays in the foreground. Have your supervisor start it at boot, after Postfix.");
         if (plan.Import is { } database)
-            screen.Line($"If postgrey still runs, stop it and get its newest clients with 'greylist db import {ShellWord(database)}'.");
+            screen.Line($"To get postgrey's newest clients, stop it and run 'greylist db import {ShellWord(database)}'.");
     }
 
     /// <summary>On a site that is set up, all that can change is whether Greylist only observes.</summary>
@@ -97,7 +102,7 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
             throw new InputException("Greylist has port 25 here; run 'greylist setup --undo' before you change to --policy");
         var draft = plan.Open(configFile, isOurs: true);
         var observes = new SettingsEditor(draft).Get(PolicySettings.Observe);
-        plan.Found("Postfix", $"in {record.PostfixFolder}, {(record.Policy ? "asks Greylist at" : "is behind Greylist on")} {record.Meeting}");
+        plan.Found("Postfix", $"{(record.Policy ? "asks Greylist at" : "is behind Greylist, on")} {record.Meeting}");
         plan.Found("Greylist", observes ? "only observes" : "makes unknown senders wait");
         if (observe ? !observes : observes && record.Observe)
             draft.Change(Switched(draft.Text), observe ? "Greylist decides and logs, but nobody waits." : "Greylisting starts.");
@@ -105,7 +110,7 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         screen.Line();
         if (draft.Edits.Count == 0 || !apply)
         {
-            screen.Line(draft.Edits.Count == 0 ? "Greylist is set up already. Nothing was changed." : "Nothing was changed. Add --apply to make this change.");
+            screen.Line(draft.Edits.Count == 0 ? "Greylist is set up already. Nothing was changed." : OnlyShown);
             return;
         }
 
@@ -118,14 +123,15 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
                 : file with { After = Encoding.UTF8.GetBytes(Switched(Encoding.UTF8.GetString(file.After))) })];
             (record with { Observe = observe, Files = files }).Save(configFile);
         }
-        catch (Exception fault) when (IsExpected(fault))
+        catch (Exception fault)
         {
             GoBack(fault, () => Restart(change.Before));
         }
-        screen.Line(withSystemd ? $"Greylist is {(observe ? "observing" : "live")}." : "The file is written. Now restart 'greylist serve'.");
+        screen.Line(withSystemd ? $"Greylist is {(observe ? "observing" : "live")}." : "Now restart 'greylist serve'.");
 
-        string Switched(string text) =>
-            observe ? SettingsEditor.WithValue(text, PolicySettings.Observe, "true") : SettingsEditor.Without(text, PolicySettings.Observe);
+        string Switched(string text) => observe
+            ? SettingsEditor.WithValue(text, PolicySettings.Observe, "true")
+            : SettingsEditor.Without(text, PolicySettings.Observe);
 
         void Restart(byte[]? bytes)
         {
@@ -135,9 +141,7 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         }
     }
 
-    private static bool IsExpected(Exception fault) =>
-        fault is InputException or IOException or UnauthorizedAccessException or OperationCanceledException;
-
+    /// <summary>Whatever the fault, the site must not stay half changed.</summary>
     private void GoBack(Exception fault, Action undo)
     {
         var cause = interrupted.IsCancellationRequested ? "setup was interrupted" : fault.Message;
@@ -146,7 +150,7 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
         {
             undo();
         }
-        catch (Exception second) when (IsExpected(second))
+        catch (Exception second)
         {
             throw new InputException($"{cause}; going back failed too: {second.Message}; run 'greylist setup --undo'");
         }

@@ -17,15 +17,16 @@ internal sealed class Systemd(string postfixFolder)
 
     /// <summary>Whether systemd runs, and its unit for the daemon reads this configuration.</summary>
     public static bool Runs(string configFile) => Directory.Exists("/run/systemd/system")
-        && Tool.Try("systemctl", "show", "--property=ExecStart", Unit).Output.Contains($" {configFile} ", StringComparison.Ordinal);
+        && Tool.Try("systemctl", "show", "--property=ExecStart", Unit).Output
+            .Contains($" {configFile} ", StringComparison.Ordinal);
 
     /// <param name="verb">Such as restart, which returns once the daemon listens.</param>
     public static void Daemon(string verb)
     {
         if (Tool.Try("systemctl", verb, Unit).Fault is not { } fault)
             return;
-        var log = Tool.Try("journalctl", "--identifier=greylist", "--since=-2min", "--lines=1", "--output=cat", "--quiet").Output.Trim();
-        throw new IOException(log == "" ? fault : $"systemctl could not {verb} the daemon, whose last words were: {log}");
+        var log = Tool.Try("journalctl", "--identifier=greylist", "--since=-2min", "--lines=1", "--output=cat", "--quiet").Output;
+        throw new IOException(log == "" ? fault : $"systemctl could not {verb} the daemon, which last logged: {log.Trim()}");
     }
 
     public void ReloadPostfix() => Tool.Run("postfix", "-c", postfixFolder, "reload");
@@ -33,10 +34,10 @@ internal sealed class Systemd(string postfixFolder)
     /// <summary>Through its own unit, if it has one, so that systemd keeps track of it.</summary>
     public void RestartPostfix()
     {
-        var postfix = Postconf.Read(postfixFolder);
-        var instance = $"postfix@{(postfix["multi_instance_name"] is { Length: > 0 } name ? name : "-")}.service";
-        var isInstance = postfix["multi_instance_name"] != "" || postfixFolder == Tool.Run("postconf", "-dh", "config_directory").Trim();
-        if (isInstance && Array.Find([instance, "postfix.service"], IsRunning) is { } unit)
+        string[] units = postfixFolder == Tool.Run("postconf", "-dh", "config_directory").Trim()
+            ? ["postfix@-.service", "postfix.service"]
+            : [$"postfix@{Postconf.Read(postfixFolder)["multi_instance_name"]}.service"];
+        if (Array.Find(units, IsRunning) is { } unit)
         {
             Tool.Run("systemctl", "restart", unit);
             return;

@@ -9,7 +9,8 @@ internal static class Tool
 
     /// <summary>Mail servers' commands are in sbin, which a user's PATH often lacks. Null if there is no such command.</summary>
     public static string? Find(string name) =>
-        $"{Environment.GetEnvironmentVariable("PATH")}:/usr/sbin:/usr/local/sbin".Split(':', StringSplitOptions.RemoveEmptyEntries)
+        $"{Environment.GetEnvironmentVariable("PATH")}:/usr/sbin:/usr/local/sbin"
+            .Split(':', StringSplitOptions.RemoveEmptyEntries)
             .Select(folder => Path.Combine(folder, name)).FirstOrDefault(File.Exists);
 
     /// <summary>The output. A failure is an <see cref="IOException"/> that quotes the command's complaint.</summary>
@@ -27,13 +28,14 @@ internal static class Tool
         var (command, output) = (new ExternalCommand([Find(words[0]) ?? words[0], .. words[1..]]), "");
         try
         {
-            command.RunAsync(write: null, async stream => output = await new StreamReader(stream).ReadToEndAsync(), deadline.Token)
-                .GetAwaiter().GetResult();
+            command.RunAsync(write: null, Read, deadline.Token).GetAwaiter().GetResult();
             return (output, null);
         }
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
             return (output, error is IOException ? error.Message : $"'{command}' did not end within {Duration.Format(Patience)}");
         }
+
+        async Task Read(Stream stream) => output = await new StreamReader(stream).ReadToEndAsync();
     }
 }

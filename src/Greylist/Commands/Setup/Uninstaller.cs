@@ -5,7 +5,7 @@ using Greylist.Runtime;
 
 namespace Greylist.Commands.Setup;
 
-/// <summary>Takes back all that setup did, or as much as it got to. The record goes last, so this can always be run again.</summary>
+/// <summary>Takes back all that setup did, or as much as it got to. The record goes last, so this can run again.</summary>
 internal sealed class Uninstaller(UndoRecord record, string configFile, Screen screen)
 {
     private readonly Systemd systemd = new(record.PostfixFolder);
@@ -40,10 +40,10 @@ internal sealed class Uninstaller(UndoRecord record, string configFile, Screen s
         var reverted = current is null ? null : file.Revert(current);
         if (!file.IsOurs && (reverted is null ? NeedsUs(current) : NeedsUs(reverted) && !NeedsUs(file.Before)))
         {
+            var byHand = record.Policy ? "take those calls out" : "rename that service to 'smtp' and take out its PROXY option";
             throw new InputException(
-                $"{file.Path}: the lines for {record.Meeting} were edited after setup, and --undo would throw those edits away, so "
-                + "nothing was changed; " + (record.Policy ? "take those calls out" : "rename that service to 'smtp' and take out its option for Greylist")
-                + " by hand, and run 'greylist setup --undo' again before you reload Postfix");
+                $"{file.Path}: the lines for {record.Meeting} were edited after setup, and --undo would throw those edits away, "
+                + $"so nothing was changed; {byHand} by hand, and run 'greylist setup --undo' again before you reload Postfix");
         }
         return (file, reverted, IsEdited: true, IsStuck: reverted is null);
     }

@@ -38,11 +38,12 @@ public sealed class ChangeTests : IDisposable
     [Fact]
     public void Each_word_of_any_master_cf_knows_its_place()
     {
-        var soup = Seeded.Soup("smtp inet n - y - - smtpd", " -o ", "-o", "a=b", "{", "}", " = ", "\n", "\r\n", "\t", "# c\n", ",");
+        var soup = Seeded.Soup("smtp inet n - y - - smtpd", " -o ", "-o", "a=b", "{", "}", " = ", "\n", "\r\n", "\t", "#", ",");
         foreach (var text in soup.Cases(3000))
         {
-            var words = Service.Read(text).SelectMany(service => service.Fields.Concat(service.Options.Select(each => each.Value)));
-            Assert.All(words.Where(word => !word.Text.Contains('\n')), word => Assert.Equal(word.Text, text[word.Start..word.End]));
+            var words = Service.Read(text).SelectMany(each => each.Fields.Concat(each.Options.Select(option => option.Value)));
+            Assert.All(
+                words.Where(word => !word.Text.Contains('\n')), word => Assert.Equal(word.Text, text[word.Start..word.End]));
         }
     }
 
@@ -54,7 +55,7 @@ public sealed class ChangeTests : IDisposable
     public void A_configuration_is_edited_however_it_was_saved_and_comes_back_as_it_was(string saved, string newLine)
     {
         var encoding = Encoding.GetEncoding(saved);
-        var text = "# Müller\n\u00a0LISTEN = [\n '127.0.0.1:8025'\n] # old\n#passtime = \"5m\"\nobserve = true\nnospamd = \"/a\"";
+        var text = "# Mü\n\u00a0LISTEN = [\n '127.0.0.1:8025'\n] # old\n#passtime = 5\nobserve = true\nnospamd = \"/a\"";
         byte[] original = [.. encoding.GetPreamble(), .. encoding.GetBytes(text.Replace("\n", newLine))];
         File.WriteAllBytes(scratch["greylist.toml"], original);
         var draft = new Draft(scratch["greylist.toml"], isOurs: true);
@@ -68,7 +69,7 @@ public sealed class ChangeTests : IDisposable
         change.Write(change.After);
 
         Assert.Equal(
-            "# Müller\n\u00a0LISTEN = \"[::]:25\" # old\n#passtime = \"5m\"\npasstime = \"1m\"\nnospamd = [\"/a\", \"/b \\\"c\\\"\"]\n",
+            "# Mü\n\u00a0LISTEN = \"[::]:25\" # old\n#passtime = 5\npasstime = \"1m\"\nnospamd = [\"/a\", \"/b \\\"c\\\"\"]\n",
             File.ReadAllText(draft.Path).Replace("\r\n", "\n"));
         Assert.Equal(["/a", "/b \"c\""], ConfigFile.Read(draft.Path)[ListSettings.Nospamd]);
         change.Write(change.Before);
@@ -81,7 +82,7 @@ public sealed class ChangeTests : IDisposable
         scratch.Write("greylist.toml.undo", """
             { "format": 1, "finished": true, "policy": false, "observe": false, "postfix_folder": "/etc/postfix",
               "meeting": "127.0.0.1:2525", "port25": ["0.0.0.0:25"], "daemon_was_enabled": false, "daemon_was_running": false,
-              "files": [{ "path": "/etc/postfix/master.cf", "is_ours": false, "before": "YQo=", "after": "Ygo=", "trial": null }] }
+              "files": [{ "path": "/a/master.cf", "is_ours": false, "before": "YQo=", "after": "Ygo=", "trial": null }] }
             """);
 
         var record = UndoRecord.Load(scratch["greylist.toml"]);

@@ -24,15 +24,16 @@ public sealed class PlanTests : IDisposable
     [TheoryNeeding("postconf")]
     [InlineData("inet_protocols = ipv4", Smtp, "\"0.0.0.0:25\"")]
     [InlineData("inet_protocols = ipv4\ninet_interfaces = 192.0.2.1, [2001:db8::1]", Smtp, "\"192.0.2.1:25\"")]
-    [InlineData("", "192.0.2.1:25 inet n - y - - smtpd\n192.0.2.2:smtp inet n - y - - smtpd", "\"192.0.2.1:25\", \"192.0.2.2:25\"")]
-    [InlineData("", "127.0.0.1:25 inet n - y - - smtpd\n192.0.2.2:25 inet n - y - - smtpd -o content_filter=a:", "\"192.0.2.2:25\"")]
+    [InlineData("", "192.0.2.1:25 inet n - y - - smtpd\n192.0.2.2:smtp inet n - y - - smtpd",
+        "\"192.0.2.1:25\", \"192.0.2.2:25\"")]
+    [InlineData("", "127.0.0.1:25 inet n - y - - smtpd\n192.0.2.2:25 inet n - y - - smtpd -v", "\"192.0.2.2:25\"")]
     public void We_listen_where_Postfix_did_and_it_keeps_what_we_do_not_take(string mainCf, string masterCf, string listen)
     {
         Assert.NotNull(Apply(mainCf, masterCf));
 
         Assert.Contains($"listen = [{listen}]\n", Toml);
         var left = Service.Read(File.ReadAllText(scratch["master.cf"])).Where(service => service.IsOnPort25);
-        Assert.Equal(masterCf.StartsWith("127.", StringComparison.Ordinal) ? ["127.0.0.1:25"] : [], left.Select(each => each.Name));
+        Assert.Equal(masterCf.Contains("127.0.0.1") ? ["127.0.0.1:25"] : [], left.Select(each => each.Name));
     }
 
     [FactNeeding("postconf")]
@@ -78,7 +79,8 @@ public sealed class PlanTests : IDisposable
     [FactNeeding("postconf")]
     public void Mynetworks_is_read_through_files_and_tables_and_its_first_match_decides()
     {
-        var (file, table) = (scratch.Write("hosts", "# Office\n!10.0.0.128/25, 10.0.0.0/24\n"), scratch.Write("t", "[2001:db8::]/32 OK\n"));
+        var file = scratch.Write("hosts", "# Office\n!10.0.0.128/25, 10.0.0.0/24\n");
+        var table = scratch.Write("table", "[2001:db8::]/32 OK\n");
         scratch.Write("nospamd.local", "!10.9.9.9\n::1\n# ldap:/a.cf");
 
         Apply($"mynetworks = {file} cidr:{table} 10.9.9.8/31 !10.9.9.8 ldap:/a.cf", Smtp);
@@ -92,7 +94,8 @@ public sealed class PlanTests : IDisposable
     public void Chain_files_are_paired_by_what_they_hold()
     {
         var made = Support.TestCertificate.For();
-        var (key, chain, both) = (scratch.Write("k", made.KeyPem), scratch.Write("c", made.ChainPem), scratch.Write("b", made.KeyPem + made.Pem));
+        var (key, chain) = (scratch.Write("key", made.KeyPem), scratch.Write("chain", made.ChainPem));
+        var both = scratch.Write("both", made.KeyPem + made.Pem);
 
         Apply($"smtpd_tls_chain_files = {key}, {chain}, {both}", $"{Smtp} -o smtpd_tls_security_level=may");
 
@@ -117,12 +120,14 @@ public sealed class PlanTests : IDisposable
     [InlineData($"permit_mynetworks {Postgrey} permit", "permit_mynetworks permit")]
     [InlineData($"permit_mynetworks,\n  warn_if_reject {Postgrey},\n  reject", "permit_mynetworks, reject")]
     [InlineData("permit_mynetworks, check_policy_service\n  { inet:localhost:10023, timeout=5s }", "permit_mynetworks")]
-    [InlineData("check_policy_service unix:postgrey/socket, check_policy_service unix:private/spf", "check_policy_service unix:private/spf")]
+    [InlineData("check_policy_service unix:postgrey/socket, check_policy_service unix:spf", "check_policy_service unix:spf")]
     [InlineData("check_policy_service $grey\ngrey = inet:[::1]:10023", "")]
     [InlineData($"$grey\nsmtpd_restriction_classes = grey\ngrey = {Postgrey}", "check_client_access static:DUNNO")]
     public void Only_postgreys_call_is_taken_out(string restrictions, string left)
     {
-        var postfix = Apply($"smtpd_recipient_restrictions = {restrictions}", $"{Smtp} -o smtpd_helo_restrictions=a,{Postgrey.Replace(' ', ',')} -v");
+        var postfix = Apply(
+            $"smtpd_recipient_restrictions = {restrictions}",
+            $"{Smtp} -o smtpd_helo_restrictions=a,{Postgrey.Replace(' ', ',')} -v");
 
         Assert.Equal(left, postfix["smtpd_recipient_restrictions"]);
         Assert.Contains("smtpd -o smtpd_helo_restrictions=a -v\n  -o", File.ReadAllText(scratch["master.cf"]));
@@ -131,12 +136,13 @@ public sealed class PlanTests : IDisposable
     [TheoryNeeding("postconf")]
     [InlineData("", "", Ours)]
     [InlineData("smtpd_recipient_restrictions =", "", Ours)]
-    [InlineData("smtpd_recipient_restrictions = reject_unauth_destination,\n permit", "", $"reject_unauth_destination, {Ours}, permit")]
+    [InlineData("smtpd_recipient_restrictions = reject_unauth_pipelining,\n permit", "",
+        $"reject_unauth_pipelining, {Ours}, permit")]
     [InlineData("smtpd_recipient_restrictions = permit_auth_destination reject", "", $"{Ours}, permit_auth_destination reject")]
     [InlineData("", " -o smtpd_recipient_restrictions=reject_unauth_destination", $"reject_unauth_destination, {Ours}")]
     [InlineData("", "\n -o { smtpd_recipient_restrictions = permit_mynetworks }", $"permit_mynetworks, {Ours}")]
     [InlineData("", $" -o {{ smtpd_recipient_restrictions = {Postgrey} }}", Ours)]
-    public void The_policy_call_comes_after_the_sites_own_tests_where_port_25_reaches_it(string mainCf, string options, string list)
+    public void The_policy_call_comes_last_in_the_list_that_port_25_uses(string mainCf, string options, string list)
     {
         var postfix = Apply(mainCf, Smtp + options, Policy);
 

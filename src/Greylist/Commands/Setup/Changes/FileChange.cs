@@ -14,7 +14,8 @@ internal sealed record FileChange(string Path, bool IsOurs, byte[]? Before, byte
         UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.OtherRead;
 
     /// <summary>Whether somebody other than setup has written this.</summary>
-    public bool IsEdited(byte[]? current) => !Same(current, Before) && !Same(current, After) && !(Trial is not null && Same(current, Trial));
+    public bool IsEdited(byte[]? current) =>
+        !Same(current, Before) && !Same(current, After) && !(Trial is not null && Same(current, Trial));
 
     /// <summary>Replaces the file whole, with its owner and mode. Null deletes it.</summary>
     public void Write(byte[]? bytes)

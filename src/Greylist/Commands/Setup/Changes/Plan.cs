@@ -1,10 +1,11 @@
+using System.Text.RegularExpressions;
 using DiffPlex.Renderer;
 using Greylist.Runtime;
 
 namespace Greylist.Commands.Setup.Changes;
 
 /// <summary>What setup found, what it would change and why, and what stops it.</summary>
-internal sealed class Plan
+internal sealed partial class Plan
 {
     private const int LongestDiff = 40;
 
@@ -42,15 +43,18 @@ internal sealed class Plan
         screen.Table(found);
         if (IsBlocked)
         {
-            List("Not understood", obstacles);
+            List(screen, "Not understood", obstacles);
             return;
         }
         foreach (var draft in Changed)
             Show(screen, draft);
-        List("Good to know", notes);
-
-        void List(string title, List<string> texts) => screen.Section(title, texts.Distinct().Select(text => (Cell[])["-", text]));
+        List(screen, "Good to know", notes);
     }
+
+    private static void List(Screen screen, string title, List<string> texts) => screen.Section(
+        title,
+        texts.Distinct().SelectMany(text => Wrapped().Matches(text))
+            .Select(line => (Cell[])[line.Index == 0 ? "-" : "", line.Value]));
 
     private static void Show(Screen screen, Draft draft)
     {
@@ -66,9 +70,15 @@ internal sealed class Plan
                 .Where(line => line.Trim() != "" && !(draft.IsOurs && line[0] == '@')).ToList();
             var shown = draft.Original is null && lines.Count > LongestDiff ? 3 : lines.Count;
             foreach (var line in lines.Take(shown))
-                screen.Line("    ", new Cell(line.Replace('\t', ' '), line[0] switch { '+' => Tone.Good, '-' => Tone.Bad, _ => Tone.Faint }));
+            {
+                var tone = line[0] switch { '+' => Tone.Good, '-' => Tone.Bad, _ => Tone.Faint };
+                screen.Line("    ", new Cell(line.Replace('\t', ' '), tone));
+            }
             if (shown < lines.Count)
                 screen.Line($"    ... and {lines.Count - shown} more lines");
         }
     }
+
+    [GeneratedRegex(@"\S.{0,99}(?= |$)|\S+")]
+    private static partial Regex Wrapped();
 }

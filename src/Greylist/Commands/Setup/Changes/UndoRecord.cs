@@ -53,7 +53,8 @@ internal sealed record UndoRecord
                 ? document.Deserialize(UndoJson.Default.UndoRecord)
                 : throw new InputException($"{path}: format {format} is from another version of greylist; use that version");
         }
-        catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
+        catch (Exception error)
+            when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
         {
             throw new InputException(
                 $"{path}: this record of what setup changed is damaged; give port 25 back to Postfix by hand, and delete it");

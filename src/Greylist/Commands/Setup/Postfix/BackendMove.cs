@@ -4,10 +4,11 @@ using Greylist.Proxy.Relay;
 
 namespace Greylist.Commands.Setup.Postfix;
 
-/// <summary>Gives port 25 to Greylist. Postfix's service only gets another address, and so keeps every option that it has.</summary>
+/// <summary>Gives port 25 to Greylist. Postfix's service only gets another address, and so keeps all its options.</summary>
 internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft masterCf, Port25 port25)
 {
     private const string ProxyProtocol = "smtpd_upstream_proxy_protocol";
+    private const string Xclient = "smtpd_authorized_xclient_hosts";
 
     private readonly Postconf smtpd = port25.Settings;
 
@@ -17,7 +18,7 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
         var services = Service.Read(masterCf.Text);
         var backend = ChooseBackend(services);
         var earlier = services.Find(service => service.Type == "inet" && service.Name == $"{backend}");
-        if (earlier is null ? Ports.IsTaken(backend) : !earlier.Options.Any(option => option.Name is ProxyProtocol or "smtpd_authorized_xclient_hosts"))
+        if (earlier is null ? Ports.IsTaken(backend) : !earlier.Options.Any(option => option.Name is ProxyProtocol or Xclient))
             plan.Obstacle($"The backend {backend} is in use for something else. Change the key backend, or take it out.");
         if (port25.HasPostscreen && services.Count(service => service.Command == "postscreen") > port25.Listeners.Count)
             plan.Obstacle("postscreen serves another address too, and still needs its smtpd service. Turn it off there.");
@@ -34,10 +35,10 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
         if (!port25.Endpoints.All(endpoint => Ports.IsLoopback(endpoint.Address)))
         {
             plan.Note("Postfix's stress mode does not survive the move: Postfix never uses it for a service on loopback. "
-                + "Greylist holds the unknown clients instead, but those that pass get Postfix's normal time limits even when it is full.");
+                + "Greylist holds the unknown clients, but those that pass get the normal time limits even when Postfix is full.");
         }
         if (smtpd.Is("smtpd_sasl_auth_enable", "yes") || smtpd["relay_clientcerts"] != "")
-            plan.Note("Programs that log in on port 25 will be greylisted. Move them to port 587, or list them in nospamd.local.");
+            plan.Note("Programs that log in on port 25 will wait. Move them to port 587, or list them in nospamd.local.");
         return $"{backend}";
     }
 
@@ -47,7 +48,7 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
         if (settings.Get(BackendSettings.Backend) is not [var chosen, ..])
             return Ports.FirstFree(new Endpoint(loopback, 2525), services.Select(service => service.Port));
         if (!Address.TryParse(chosen.Host, out var address) || !Ports.IsLoopback(address) || chosen.Port == 25)
-            plan.Obstacle($"The key backend is {chosen}. Setup needs a loopback address and a port other than 25, or no such key.");
+            plan.Obstacle($"The key backend is {chosen}. Make it a loopback address with a free port, or take it out.");
         return new Endpoint(address, chosen.Port);
     }
 
@@ -62,8 +63,8 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
             settings.Set(ListenSettings.Listen, SettingsEditor.List(endpoints), Reason);
         else if (own.All(endpoint => endpoint.Port != 25))
             settings.Add(ListenSettings.Listen, endpoints, Reason);
-        else if (port25.Endpoints.Where(endpoint => !Ports.Covers(own, endpoint)).ToList() is [_, ..] lost)
-            plan.Obstacle($"The key listen leaves out {string.Join(", ", lost)}, where Postfix takes mail. Add it, or take the key out.");
+        else if (port25.Endpoints.Where(endpoint => !Ports.Covers(own, endpoint)).ToList() is [var lost, ..])
+            plan.Obstacle($"The key listen leaves out {lost}, where Postfix takes mail. Add it, or take the key out.");
     }
 
     /// <summary>The options with which Postfix learns each client's address from us.</summary>
@@ -73,13 +74,13 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
             ? smtpd.For(port25.Listeners[0])["postscreen_upstream_proxy_protocol"] != ""
             : smtpd[ProxyProtocol] != "";
         if (balanced && !settings.Has(ListenSettings.AcceptProxyFrom))
-            plan.Obstacle("Port 25 expects a load balancer's PROXY header. Put the balancer's address in the key accept-proxy-from.");
+            plan.Obstacle("Port 25 expects a load balancer's PROXY header. Name the balancer in the key accept-proxy-from.");
 
         var identity = settings.Get(BackendSettings.Identity);
         if (identity == BackendIdentity.None)
             plan.Obstacle("With backend-identity = \"none\", Postfix would take every client for this host. Take that key out.");
         if (identity == BackendIdentity.Xclient)
-            return [$"smtpd_authorized_xclient_hosts={(backend.Address.IsV6 ? $"[{backend.Address}]" : backend.Address)}", $"{ProxyProtocol}="];
+            return [$"{Xclient}={(backend.Address.IsV6 ? $"[{backend.Address}]" : backend.Address)}", $"{ProxyProtocol}="];
         if (!smtpd.IsAtLeast(3, 5))
             settings.Offer(BackendSettings.Identity, "\"proxy-v1\"", "Postfix before 3.5 knows only this version of PROXY.");
         return [$"{ProxyProtocol}=haproxy"];

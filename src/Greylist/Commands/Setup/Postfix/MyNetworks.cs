@@ -36,7 +36,7 @@ internal sealed class MyNetworks(Plan plan, SettingsEditor settings)
                 local.WithLines(["# This host, and Postfix's mynetworks.", .. trusted.Networks.Select(network => $"{network}")]),
                 "Programs on this host and in mynetworks never wait, since they seldom retry.");
         }
-        settings.Add(ListSettings.Nospamd, [local.Path], "The daemon reads your own addresses directly, so that they count at once.");
+        settings.Add(ListSettings.Nospamd, [local.Path], "The daemon reads your own addresses, so that they count at once.");
 
         static AddressSet Table(List<SourceLine> lines) => AddressTable.Read(lines, TableSyntax.Pf, warn: _ => { });
     }
@@ -50,11 +50,14 @@ internal sealed class MyNetworks(Plan plan, SettingsEditor settings)
         if (entry == "localhost")
             return [];
         if (depth < DeepestFile && entry.StartsWith('/') && File.Exists(entry))
-            return TextFile.Lines(entry).WithoutComments().SelectMany(line => PostfixSyntax.List(line.Text)).SelectMany(each => Read(each, depth + 1));
+        {
+            return TextFile.Lines(entry).WithoutComments().SelectMany(line => PostfixSyntax.List(line.Text))
+                .SelectMany(each => Read(each, depth + 1));
+        }
         // A table trusts each of its keys, whatever the value.
-        if (depth < DeepestFile && PostfixSyntax.SourceOf(entry) is { } path && PostfixSyntax.Rows(path).Select(row => row[0]).ToList() is var keys
-            && !keys.Exists(key => key is "if" or ['!', ..]))
-            return keys.SelectMany(key => Read(key, depth + 1));
+        if (depth < DeepestFile && PostfixSyntax.SourceOf(entry) is { } path
+            && !PostfixSyntax.Rows(path).Any(row => row[0] is "if" or ['!', ..]))
+            return PostfixSyntax.Rows(path).SelectMany(row => Read(row[0], depth + 1));
 
         if (!local.Text.Contains($"# {entry}", StringComparison.Ordinal))
         {

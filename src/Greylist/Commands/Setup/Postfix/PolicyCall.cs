@@ -3,7 +3,7 @@ using Greylist.Configuration;
 
 namespace Greylist.Commands.Setup.Postfix;
 
-/// <summary>Has Postfix ask our policy service. That never answers OK, so no place in a list of restrictions opens a relay.</summary>
+/// <summary>Has Postfix ask our policy service. That never answers OK, so no place in the restrictions opens a relay.</summary>
 internal sealed class PolicyCall(Plan plan, SettingsEditor settings, Draft mainCf, Draft masterCf, Port25 port25)
 {
     private const string Reason = "Postfix asks Greylist after its own tests, and lets mail in if Greylist does not answer.";
@@ -35,15 +35,16 @@ internal sealed class PolicyCall(Plan plan, SettingsEditor settings, Draft mainC
         if (settings.Get(ListenSettings.PolicyListen) is [var chosen, ..])
         {
             if (chosen.Port is null)
-                plan.Obstacle("The key policy-listen is a socket file, which Postfix may not reach from its chroot. Use ADDR:PORT.");
+                plan.Obstacle("The key policy-listen is a file, which may be outside Postfix's chroot. Use ADDR:PORT.");
             return $"inet:{chosen}";
         }
         // postgrey keeps its port for as long as it is installed.
         var loopback = Net.Address.Parse(port25.Settings.Is("inet_protocols", "ipv6") ? "::1" : "127.0.0.1");
         var taken = Tool.Find("postgrey") is not null || Ports.IsTaken(new Endpoint(loopback, 10023))
             || (mainCf.Text + masterCf.Text).Contains(":10023", StringComparison.Ordinal);
-        var endpoint = Ports.FirstFree(new Endpoint(loopback, taken ? 10123 : 10023), Service.Read(masterCf.Text).Select(each => each.Port));
-        settings.Set(ListenSettings.PolicyListen, SettingsEditor.Quote($"{endpoint}"), "Greylist answers Postfix's questions here.");
+        var endpoint = Ports.FirstFree(
+            new Endpoint(loopback, taken ? 10123 : 10023), Service.Read(masterCf.Text).Select(each => each.Port));
+        settings.Set(ListenSettings.PolicyListen, SettingsEditor.Quote($"{endpoint}"), "Greylist answers Postfix here.");
         return $"inet:{endpoint}";
     }
 
@@ -64,7 +65,8 @@ internal sealed class PolicyCall(Plan plan, SettingsEditor settings, Draft mainC
         if (own.Count > 0)
             return;
 
-        var assigned = PostfixSyntax.Entries(mainCf.Text).Select(PostfixSyntax.Assignment).LastOrDefault(each => each?.Name == parameter);
+        var assigned = PostfixSyntax.Entries(mainCf.Text).Select(PostfixSyntax.Assignment)
+            .LastOrDefault(each => each?.Name == parameter);
         if (assigned is not var (_, list))
             mainCf.Change(mainCf.WithLines($"{parameter} = {Restriction}"), reason);
         else if (!IsIn(list))

@@ -7,7 +7,8 @@ namespace Greylist.Commands.Setup.Postfix;
 /// <param name="Listeners">The services on the port. They differ only in their addresses.</param>
 /// <param name="Smtpd">The service that receives the mail: the first listener, or the one behind postscreen.</param>
 /// <param name="Settings">As <paramref name="Smtpd"/> sees them.</param>
-internal sealed record Port25(IReadOnlyList<Service> Listeners, Service Smtpd, Postconf Settings, IReadOnlyList<Endpoint> Endpoints)
+internal sealed record Port25(
+    IReadOnlyList<Service> Listeners, Service Smtpd, Postconf Settings, IReadOnlyList<Endpoint> Endpoints)
 {
     public bool HasPostscreen => Listeners[0].Command == "postscreen";
 
@@ -26,10 +27,10 @@ internal sealed record Port25(IReadOnlyList<Service> Listeners, Service Smtpd, P
             return Refuse("master.cf has no service on port 25. If you have moved it by hand, run 'greylist check' instead.");
         if (listeners.Exists(other => other.Behaviour != first.Behaviour))
         {
-            return Refuse($"master.cf has services on port 25 that differ ({string.Join(", ", listeners.Select(each => each.Name))}), "
-                + "and Greylist has one backend for all its addresses. Make them alike.");
+            var names = string.Join(", ", listeners.Select(each => each.Name));
+            return Refuse($"master.cf has services on port 25 that differ ({names}). Make them alike.");
         }
-        if (postfix.List("master_service_disable").Exists(off => off == "inet" || off == $"{first.Name}/inet" || off == $"{first.Name}.inet"))
+        if (postfix.List("master_service_disable").Intersect(["inet", $"{first.Name}/inet", $"{first.Name}.inet"]).Any())
             return Refuse("master_service_disable turns port 25 off. Take it out of main.cf.");
 
         var behind = first.Command == "postscreen" ? postfix.For(first)["smtpd_service_name"] : null;

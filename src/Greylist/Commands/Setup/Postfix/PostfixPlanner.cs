@@ -59,8 +59,8 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
     private void Describe(Port25 port25)
     {
         plan.Found("Port 25", $"{port25.Listeners[0].Command} on {string.Join(", ", port25.Endpoints)}");
-        foreach (var (name, value, _) in port25.Smtpd.Options)
-            plan.Found("Option", $"{name} = {string.Join(' ', value.Text.Split((char[])[], StringSplitOptions.RemoveEmptyEntries))}");
+        foreach (var name in port25.Smtpd.Options.Select(option => option.Name).Distinct())
+            plan.Found("Option", $"{name} = {port25.Settings[name]}");
         plan.Found("Host name", port25.Settings["myhostname"]);
     }
 
@@ -72,7 +72,7 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
         settings.Offer(Pending.Of("selective"), "true", FewWait);
         settings.Offer(Pending.Of("learn-domains"), "true", FewWait);
         if (!settings.Has(PolicySettings.SpamdTimings))
-            settings.Offer(PolicySettings.PassTime, "\"1m\"", "Some real senders retry within five minutes, and then not for an hour.");
+            settings.Offer(PolicySettings.PassTime, "\"1m\"", "Many real senders retry in less than five minutes.");
         if (!File.Exists(configFile))
         {
             const string AsPackaged = "The daemon keeps its state and drops its rights as the packaged one does.";

@@ -51,7 +51,7 @@ internal static partial class PostfixSyntax
         return (text[..equals].Trim(), new Piece(start + text.Length - value.Length, value.TrimEnd()));
     }
 
-    /// <summary>The file from which a table such as <c>hash:/etc/postfix/sni</c> is made. Null for other kinds of table.</summary>
+    /// <summary>The file from which a table such as <c>hash:/etc/postfix/sni</c> is made. Null for other kinds.</summary>
     public static string? SourceOf(string table) =>
         table.Replace("proxy:", "", StringComparison.Ordinal).Split(':', 2) is
             ["hash" or "btree" or "lmdb" or "cdb" or "dbm" or "sdbm" or "texthash" or "cidr", var path] && File.Exists(path)

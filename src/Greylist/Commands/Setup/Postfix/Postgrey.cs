@@ -9,6 +9,9 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
 {
     private const string Reason = "Greylist takes postgrey's place, so that no sender waits twice.";
 
+    private const string Spared = "Postfix's own access tables may have spared some mail from postgrey. Greylist decides before "
+        + "Postfix reads them, so list that mail in exempt-clients or exempt-recipients, or use --policy.";
+
     /// <summary>Each way in which postgrey runs or would be started here, and last its defaults.</summary>
     private readonly List<string> commandLines =
     [
@@ -23,7 +26,9 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
     {
         string? called = null;
         var classes = smtpd.List("smtpd_restriction_classes");
-        foreach (var (name, value) in PostfixSyntax.Entries(mainCf.Text).Select(PostfixSyntax.Assignment).OfType<(string, Piece)>().Reverse())
+        var parameters = PostfixSyntax.Entries(mainCf.Text).Select(PostfixSyntax.Assignment).OfType<(string, Piece)>();
+        // From the end, so that an edit shifts nothing that is still to be edited.
+        foreach (var (name, value) in parameters.Reverse())
             Edit(mainCf, value, isClass: classes.Contains(name), replacement);
         // In master.cf a new call may need braces, so PolicyCall writes it.
         foreach (var option in Service.Read(masterCf.Text).SelectMany(service => service.Options).Reverse())
@@ -45,9 +50,10 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
                 var call = new Piece(words[first].Start, draft.Text[words[first].Start..words[index + 1].End]);
                 // Postfix does not start with an empty restriction class.
                 var stopgap = isClass && first == 0 && index + 2 == words.Count ? "check_client_access static:DUNNO" : null;
-                draft.Change((with ?? stopgap) is { } other ? call.Replace(draft.Text, other) : Without(draft.Text, call), Reason);
+                var other = with ?? stopgap;
+                draft.Change(other is null ? Without(draft.Text, call) : call.Replace(draft.Text, other), Reason);
                 if (with is null && (isClass || words.Take(first).Any(word => Exemption().IsMatch(word.Text))))
-                    plan.Note("Postfix's own tables may have spared some mail from postgrey. They do not spare it from Greylist.");
+                    plan.Note(Spared);
             }
         }
     }
@@ -92,7 +98,8 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
         var address = PostfixSyntax.List(smtpd.Expand(service).Trim('{', '}')).FirstOrDefault("");
         if (address.Split(':') is ["unix", var socket])
         {
-            return commandLines.Find(line => Values(line, "unix", "u").Exists(path => path.EndsWith(socket, StringComparison.Ordinal)))
+            return commandLines.Find(line =>
+                    Values(line, "unix", "u").Exists(path => path.EndsWith(socket, StringComparison.Ordinal)))
                 ?? (socket.Contains("postgrey", StringComparison.Ordinal) ? commandLines[^1] : null);
         }
         return address.StartsWith("inet:", StringComparison.Ordinal) && Endpoint.TrySplit(address[5..], null, out _, out var port)
@@ -107,7 +114,7 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
         CopyLists(commandLine, "recipients", ListSettings.ExemptRecipients);
         var database = Path.Combine(Values(commandLine, "dbdir").LastOrDefault("/var/lib/postgrey"), "postgrey_clients.db");
         plan.Import = File.Exists(database) ? database : null;
-        plan.Found("postgrey", plan.Import is null ? $"is called; there is no {database}" : $"is called; its learned clients will be imported from {database}");
+        plan.Found("postgrey", plan.Import is null ? $"is called, and has no {database}" : $"is called; {database} is imported");
         plan.Note("postgrey itself is left as it is, so that --undo can go back to it. Remove it once you are content.");
     }
 
@@ -115,13 +122,16 @@ internal sealed partial class Postgrey(Plan plan, SettingsEditor settings, Postc
     private void CopyLists(string commandLine, string kind, Setting setting)
     {
         var named = Values(commandLine, $"whitelist-{kind}");
-        var usual = Directory.Exists("/etc/postgrey") ? $"/etc/postgrey/whitelist_{kind}" : $"/etc/postfix/postgrey_whitelist_{kind}";
+        var usual = (Directory.Exists("/etc/postgrey") ? "/etc/postgrey/" : "/etc/postfix/postgrey_") + $"whitelist_{kind}";
         var files = (named.Count > 0 ? named : [usual, usual + ".local"]).FindAll(File.Exists);
         if (files.Count == 0)
             return;
         var copy = plan.Open(settings.Beside($"postgrey-{kind}"), isOurs: true);
         foreach (var file in files.Where(file => !copy.Text.Contains($"# From {file}{copy.NewLine}", StringComparison.Ordinal)))
-            copy.Change(copy.WithLines([$"# From {file}", .. TextFile.Lines(file).Select(line => line.Text)]), $"A copy of {file}.");
+        {
+            var lines = TextFile.Lines(file).Select(line => line.Text);
+            copy.Change(copy.WithLines([$"# From {file}", .. lines]), $"A copy of {file}.");
+        }
         settings.Add(setting, [copy.Path], "Those whom postgrey never delayed still do not wait.");
     }
 

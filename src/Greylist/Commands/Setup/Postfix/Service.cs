@@ -26,7 +26,7 @@ internal sealed record Service(Piece Entry, IReadOnlyList<Piece> Fields)
     /// <summary>All but the name, so that two services can be compared.</summary>
     public string Behaviour => string.Join(' ', Fields.Skip(1).Select(word => word.Text));
 
-    /// <summary>Each <c>-o name=value</c> and <c>-o { name = value }</c>, in order. Of two with one name, the last counts.</summary>
+    /// <summary>Each <c>-o name=value</c> and <c>-o { name = value }</c>. Of two with one name, the last counts.</summary>
     public IEnumerable<(string Name, Piece Value, Piece Whole)> Options
     {
         get
