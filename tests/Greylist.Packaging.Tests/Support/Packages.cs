@@ -6,7 +6,7 @@ namespace Greylist.Packaging.Tests.Support;
 public sealed class Packages : IDisposable
 {
     private readonly Scratch scratch = new();
-    private readonly Lazy<Task> clone, tools, native;
+    private readonly Lazy<Task> clone, tools, native, oldRelease;
 
     public Packages()
     {
@@ -21,6 +21,10 @@ public sealed class Packages : IDisposable
             """));
         tools = new(() => Package("nupkg"));
         native = new(() => Package("deb tarball"));
+        oldRelease = new(() => Build($"""
+            '{Repository.File("tools/build-old-release")}' && cd '{Repository.OldRelease}'
+            ls artifacts/*.deb || GREYLIST_BIN=artifacts/bin tools/package deb
+            """));
     }
 
     public static string Version { get; } =
@@ -33,6 +37,9 @@ public sealed class Packages : IDisposable
     public Task ToolsBuilt => tools.Value;
 
     public Task NativeBuilt => native.Value;
+
+    /// <summary>The first release's .deb, which is kept in <see cref="Repository.OldRelease"/> for the next run.</summary>
+    public Task OldReleaseBuilt => oldRelease.Value;
 
     public void Dispose() => scratch.Dispose();
 

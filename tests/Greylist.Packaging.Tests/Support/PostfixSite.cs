@@ -13,6 +13,9 @@ internal sealed class PostfixSite(Sandbox system) : IDisposable
     /// <summary>For a site in which a retry passes at once.</summary>
     public const string NoWaiting = $"printf 'passtime = \"0\"\\nstutter = 0\\n' >> {Config}";
 
+    public const string StandInForSystemd =
+        "ln -s /mnt/source/tests/Greylist.Packaging.Tests/Support/systemctl /usr/local/bin/; mkdir -p /run/systemd/system";
+
     private const string Environment = "export MAIL_CONFIG=/srv/postfix; cd /srv\n";
 
     private const string Install = """
@@ -36,12 +39,12 @@ internal sealed class PostfixSite(Sandbox system) : IDisposable
 
         """;
 
-    private const string InstallGreylist = """
+    private const string InstallGreylist = $"""
         data=/mnt/source/data
         ln -s /mnt/given/greylist /usr/local/bin/
         systemd-sysusers $data/systemd/greylist.sysusers; systemd-tmpfiles --create $data/systemd/greylist.tmpfiles
         install -D -m 644 -t /etc/greylist $data/greylist.toml $data/domains.txt $data/nospamd.local
-        ln -s /mnt/source/tests/Greylist.Packaging.Tests/Support/systemctl /usr/local/bin/; mkdir -p /run/systemd/system
+        {StandInForSystemd}
 
         """;
 
@@ -81,7 +84,7 @@ internal sealed class PostfixSite(Sandbox system) : IDisposable
         $"swaks -s {(client.Contains(':') ? "2001:db8::25 -6" : "192.0.2.25")} -li {client} -h mx.example.com "
         + $"-f ann@example.com -t bob@example.org {flags} 2>&1")).Output;
 
-    /// <summary>A stranger waits once, its retry arrives under its own address, and it cannot relay. Returns the mailbox.</summary>
+    /// <summary>A stranger waits once, its retry arrives under its own address, and relaying fails. Gives the mailbox.</summary>
     public async Task<string> Greylists(string client, string flags = "")
     {
         Assert.Contains(Deferred, await Mail(client, flags));

@@ -35,7 +35,7 @@ internal sealed class BackendMove(Plan plan, SettingsEditor settings, Draft mast
         if (!port25.Endpoints.All(endpoint => Ports.IsLoopback(endpoint.Address)))
         {
             plan.Note("Postfix's stress mode does not survive the move: Postfix never uses it for a service on loopback. "
-                + "Greylist holds the unknown clients, but those that pass get the normal time limits even when Postfix is full.");
+                + "Greylist holds the unknown clients, but those that pass get normal time limits even when Postfix is full.");
         }
         if (smtpd.Is("smtpd_sasl_auth_enable", "yes") || smtpd["relay_clientcerts"] != "")
             plan.Note("Programs that log in on port 25 will wait. Move them to port 587, or list them in nospamd.local.");
