@@ -35,7 +35,7 @@ internal sealed class MigrateCommand : Subcommand
         var options =
             config.RedisOptions() ?? throw new UsageException("migrate needs --store, or a configuration file that sets store");
         var path = config.DatabasePath();
-        if (toRedis && !Permission.Exists(path))
+        if (toRedis && !PathAccess.Exists(path))
             throw new InputException($"{path}: there is no such database; give the daemon's --db or --config");
 
         await using var redis = await RedisStore.ConnectAsync(new RedisDialer(options), invocation.Time);

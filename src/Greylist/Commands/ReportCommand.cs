@@ -38,7 +38,7 @@ internal sealed class ReportCommand : Subcommand
     {
         var config = invocation.Config;
         // Without permission the report fails anyway, and a warning about the daemon would only say so twice.
-        _ = Permission.Exists(config.HistoryPath());
+        _ = PathAccess.Exists(config.HistoryPath());
         var daemon = await config.NudgeDaemonAsync(invocation.Log);
         var hostname = config.Get(ListenSettings.Hostname) ?? daemon?.Hostname ?? config.Hostname();
         var figures = await ReadFiguresAsync(

@@ -42,7 +42,7 @@ internal abstract class Subcommand : Command
         var config = Config.Read(commandLine, commandLine.GetValue(configFile) ?? variables.ConfigFile, variables);
         var toldWhere = config.File is not null
             || config.SourceOf(StoreSettings.Database) == Source.Flag || config.SourceOf(StoreSettings.Store) == Source.Flag;
-        return FindsSystemConfig && !toldWhere && Permission.Exists(SystemConfig)
+        return FindsSystemConfig && !toldWhere && PathAccess.Exists(SystemConfig)
             ? Config.Read(commandLine, SystemConfig, variables)
             : config;
     }

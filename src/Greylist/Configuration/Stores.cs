@@ -91,7 +91,7 @@ internal static class Stores
         };
     }
 
-    private static string? Absence(string database) => database == SqliteFile.InMemory || Permission.Exists(database)
+    private static string? Absence(string database) => database == SqliteFile.InMemory || PathAccess.Exists(database)
         ? null
         : $"there is no database at {database}; give the daemon's --db or --config";
 

@@ -34,7 +34,7 @@ internal sealed record State(
     public static State Load(string table)
     {
         var path = PathBeside(table);
-        if (!Permission.Exists(path))
+        if (!PathAccess.Exists(path))
             return None;
         try
         {

@@ -17,7 +17,7 @@ internal sealed class HistoryFile(string path)
     private const int NamesThisHour = 500;
     private const int ApplicationId = 0x47524548; // "GREH"
 
-    public bool Exists => Permission.Exists(path);
+    public bool Exists => PathAccess.Exists(path);
 
     /// <summary>
     /// Adds, so that two daemons may share the file, and forgets the hours before <paramref name="oldestKept"/>.
@@ -101,7 +101,7 @@ internal sealed class HistoryFile(string path)
             using var database = new SqliteDatabase(path, TimeSpan.FromSeconds(2));
             return work(database);
         }
-        catch (SqliteException) when (Permission.MayNotChange(path))
+        catch (SqliteException) when (PathAccess.MayNotChange(path))
         {
             throw new InputException($"{path}: permission denied");
         }

@@ -11,7 +11,7 @@ internal static class DaemonClient
     /// <summary>Null if no daemon listens there. Any other failure is an <see cref="InputException"/>.</summary>
     public static async Task<DaemonResponse?> AskAsync(string path, DaemonRequest request, TimeSpan patience)
     {
-        if (!Permission.Exists(path))
+        if (!PathAccess.Exists(path))
             return null;
         using var deadline = new CancellationTokenSource(patience);
         try

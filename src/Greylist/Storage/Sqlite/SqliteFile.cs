@@ -166,7 +166,7 @@ internal sealed class SqliteFile(string path, StoreRole role, TimeProvider time,
     private string Describe(Exception error) => error is InputException ? error.Message
         // SQLite says only that it cannot open or write the file. It needs the folder too, for its journal.
         : error is SqliteException { SqliteErrorCode: ReadOnly or CannotOpen }
-            && (Permission.MayNotChange(path) || Permission.MayNotChange(Folder))
+            && (PathAccess.MayNotChange(path) || PathAccess.MayNotChange(Folder))
             ? $"{path}: permission denied"
         : $"{path}: {error.Message}";
 }

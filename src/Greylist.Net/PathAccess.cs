@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Greylist.Net;
 
 /// <summary>Tells a file that this user may not have from one that is not there.</summary>
-public static partial class Permission
+public static partial class PathAccess
 {
     private const int MayWrite = 2, MayRead = 4, AccessDenied = 13;
 
