@@ -27,7 +27,7 @@ public sealed class RollingUpgradeTests : StoreLab
         {
             foreach (var (i, (sender, _)) in senders.Index())
                 Assert.Equal(Sender.Greylisted, await old.Attempt($"127.2.{i}.1", sender));
-            foreach (var edit in (string[])["db -a 127.3.0.1", "db -t -a 127.3.0.2", "db -T -a lure@example.org", "pause example.net"])
+            foreach (var edit in (string[])["db -a 127.3.0.1", "db -t -a 127.3.0.2", "db -T -a lure@example.org", "pause dora@example.org"])
                 (await old.Command([.. edit.Split(' '), .. store])).Succeeded();
             dump = (await old.Command(["db", .. store])).Succeeded().Output;
         }
@@ -39,7 +39,7 @@ public sealed class RollingUpgradeTests : StoreLab
         foreach (var (i, (_, sender)) in senders.Index())
             Assert.StartsWith("250", await mx.Attempt($"127.2.{i}.1", sender));
         Assert.StartsWith("250", await mx.Attempt("127.3.0.1"));
-        Assert.StartsWith("250", await mx.Attempt("127.4.0.1", to: "dora@example.net"));
+        Assert.StartsWith("250", await mx.Attempt("127.4.0.1", to: "dora@example.org"));
 
         static List<string> Sorted(string lines) => [.. lines.Split('\n', StringSplitOptions.RemoveEmptyEntries).Order()];
     }
