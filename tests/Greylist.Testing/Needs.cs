@@ -5,6 +5,7 @@ public static class Needs
 {
     public const string Root = "root";
     public const string SharedSpf = "../shared/spf";
+    public const string SharedSenders = "../shared/senders";
     public const string OldRelease = "release 0.1.0, which tools/build-old-release builds";
 
     /// <summary>A command on PATH or in the sbin folders; null if there is none.</summary>
@@ -20,6 +21,7 @@ public static class Needs
         var lacking = needs.FirstOrDefault(need => need switch
         {
             SharedSpf => !Directory.Exists(Repository.SharedSpf),
+            SharedSenders => !Directory.Exists(Repository.File(SharedSenders)),
             OldRelease => mayLack && !File.Exists(Repository.OldExecutable("greylist")),
             Root => mayLack && !Environment.IsPrivilegedProcess,
             _ => mayLack && Find(need) is null,

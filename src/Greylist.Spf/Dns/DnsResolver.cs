@@ -45,6 +45,16 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
     public async Task<bool> ResolvesToAsync(DomainName name, Address address, CancellationToken cancellation) =>
         (await QueryAsync(Question.AddressOf(name.Value, address.IsV6), cancellation)).Addresses.Contains(address);
 
+    /// <summary>Asks a DNS list. The answer is not kept here, since a retry must see a listing that is minutes old.</summary>
+    public async Task<ListAnswer> AskListAsync(Address client, string zone, CancellationToken cancellation)
+    {
+        var question = Question.AddressOf($"{ReverseNames.Reversed(client.Unmapped)}.{zone}", isV6: false);
+        var answer = question.CanBeAsked
+            ? await JoinAsync(question, cancellation, keep: false).ConfigureAwait(false)
+            : Answer.NoSuchName;
+        return new ListAnswer(answer.Addresses, ReferenceEquals(answer, OutOfTime) ? "did not answer in time" : answer.Failure);
+    }
+
     /// <summary>Null when the resolver answers now; otherwise why it does not.</summary>
     public async Task<string?> ProbeAsync(CancellationToken cancellation)
     {
@@ -67,7 +77,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         return JoinAsync(question, cancellation);
     }
 
-    private async Task<Answer> JoinAsync(Question question, CancellationToken cancellation)
+    private async Task<Answer> JoinAsync(Question question, CancellationToken cancellation, bool keep = true)
     {
         if (cancellation.IsCancellationRequested)
             return OutOfTime;
@@ -82,7 +92,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
                 return Answer.Failed($"more than {MostWaiting} queries are waiting");
             }
             pending[question] = query ??= new Pending();
-            query.Callers++;
+            (query.Callers, query.Keep) = (query.Callers + 1, query.Keep || keep);
         }
         if (isNew)
             _ = SendAsync(question, query);
@@ -108,7 +118,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         {
             slots.Release();
             if (wanted)
-                Finish(question, answer);
+                Finish(question, query, answer);
             query.Answer.SetResult(answer);
         }
     }
@@ -126,7 +136,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         }
     }
 
-    private void Finish(Question question, Answer answer)
+    private void Finish(Question question, Pending query, Answer answer)
     {
         lock (gate)
         {
@@ -134,7 +144,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
             lastFailed = answer.Failure is not null;
             if (lastFailed)
                 failures++;
-            else
+            else if (query.Keep)
                 cache.Add(question, answer);
         }
     }
@@ -144,5 +154,7 @@ public sealed class DnsResolver(IReadOnlyList<Endpoint> servers, TimeProvider ti
         public TaskCompletionSource<Answer> Answer { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
         public int Callers { get; set; }
+
+        public bool Keep { get; set; }
     }
 }

@@ -12,8 +12,7 @@ internal sealed record ReverseNames(IReadOnlyList<string> Claimed, IReadOnlyList
     /// <summary>A name whose look-up fails is left out, as the RFC asks.</summary>
     public static async Task<ReverseNames> FindAsync(Lookups lookups, Address client)
     {
-        var name = string.Join('.', Dotted(client).Split('.').Reverse()).ToLowerInvariant();
-        var pointers = await lookups.QueryAsync(new Question($"{name}.{Zone(client)}.arpa", QueryType.PTR));
+        var pointers = await lookups.QueryAsync(new Question($"{Reversed(client)}.{Zone(client)}.arpa", QueryType.PTR));
         var names = pointers.Texts.Take(MostNames).ToList();
         var forward = await Task.WhenAll(names.Select(host => lookups.QueryAsync(Question.AddressOf(host, client.IsV6))));
         return new ReverseNames(
@@ -26,6 +25,8 @@ internal sealed record ReverseNames(IReadOnlyList<string> Claimed, IReadOnlyList
     /// <summary>Octets or nibbles with dots between them, which is also the <c>%{i}</c> macro.</summary>
     public static string Dotted(Address address) =>
         address.IsV6 ? string.Join('.', address.Value.ToString("X32", CultureInfo.InvariantCulture).ToCharArray()) : $"{address}";
+
+    public static string Reversed(Address address) => string.Join('.', Dotted(address).Split('.').Reverse()).ToLowerInvariant();
 
     public static string Zone(Address address) => address.IsV6 ? "ip6" : "in-addr";
 

@@ -49,7 +49,8 @@ internal sealed class ReplayCommand : Subcommand
         var dns = line.GetValue(noDns)
             ? null
             : new ReplayDns(
-                new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System), config.WidthGuard(), invocation.Time);
+                new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System),
+                config.WidthGuard(), options.DnsLists, invocation.Time);
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
         var policy = new ReplayPolicy(options, lists, store, dns, clock);

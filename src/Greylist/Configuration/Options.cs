@@ -1,5 +1,6 @@
 using Greylist.Lists;
 using Greylist.Policy;
+using Greylist.Policy.DnsLists;
 using Greylist.Proxy.Relay;
 using Greylist.Proxy.Sessions;
 using Greylist.Runtime.Logging;
@@ -60,7 +61,12 @@ internal static class Options
             Observe = config.Get(PolicySettings.Observe),
             BlocklistOnly = config.Get(PolicySettings.BlocklistOnly),
             LearnDomains = config.Get(PolicySettings.LearnDomains),
+            Selective = config.Get(PolicySettings.Selective) && (config.HasBackend() || config.HasPolicyService()),
+            DnsLists = [.. config.Get(PolicySettings.Dnsbl).SelectMany(sites => sites)],
+            DnsblThreshold = config.Get(PolicySettings.DnsblThreshold),
         };
+        if (options.DnsLists.DistinctBy(site => site.Zone).Count() > DnsListSet.MostZones)
+            throw new UsageException($"dnsbl: there are more than the limit of {DnsListSet.MostZones} zones");
         if (options.GreyExpiry <= options.PassTime)
         {
             throw new UsageException(

@@ -1,3 +1,5 @@
+using Greylist.Policy.DnsLists;
+
 namespace Greylist.Configuration;
 
 internal enum DeferAt
@@ -57,8 +59,19 @@ internal static class PolicySettings
         "on-store-failure", "ACTION", Values.Choice<OnStoreFailure>, "pass",
         "What unknown clients meet while the store fails: pass or defer.");
 
+    public static readonly Setting<bool> Selective = Group.Switch(
+        "selective", "A client that is set up like a real mail server does not wait.");
+
     public static readonly Setting<bool> LearnDomains = Group.Switch(
         "learn-domains", "A sender domain waits once. After that, clients that pass its SPF do not wait.");
+
+    public static readonly Setting<IReadOnlyList<DnsListSite[]>> Dnsbl = Group.List(
+        "dnsbl", "ZONE", DnsListSite.ParseAll,
+        "A DNS list as ZONE[=FILTER][*WEIGHT], in postscreen's syntax. A negative weight makes it an allow list.");
+
+    public static readonly Setting<int?> DnsblThreshold = Group.Optional<int?>(
+        "dnsbl-threshold", "N", text => Values.Number(1, DnsListSite.MostWeight)(text),
+        "The score from which a client counts as blocklisted. Without it, DNS lists only decide who waits.");
 
     public static readonly Setting<bool> Observe = Group.Switch(
         "observe", "Decide and log, but defer and tarpit nobody. Needs a backend.");

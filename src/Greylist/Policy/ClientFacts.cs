@@ -1,3 +1,4 @@
+using Greylist.Policy.DnsLists;
 using Greylist.Spf;
 
 namespace Greylist.Policy;
@@ -10,6 +11,9 @@ internal sealed class ClientFacts(Address address, PolicyDns? dns, DnsBudget bud
 {
     private static readonly ClientName NameUnknown = new(null, null, AnyFailed: true);
 
+    /// <summary>A list that is silent must not use up the time that SPF needs.</summary>
+    private static readonly TimeSpan KeptFromLists = TimeSpan.FromSeconds(1);
+
     private CancellationTokenSource? deadline;
     private Task<ClientName>? name;
     private (Attempt Attempt, SenderStanding Standing)? lastSpf;
@@ -17,6 +21,9 @@ internal sealed class ClientFacts(Address address, PolicyDns? dns, DnsBudget bud
     public Address Address => address;
 
     public DnsBudget Budget => budget;
+
+    /// <summary>What the DNS lists have said so far; null until they are asked.</summary>
+    public ListScore? Score { get; private set; }
 
     /// <summary>Whether the client's door can let mail through.</summary>
     public required bool CanAdmit { get; init; }
@@ -33,6 +40,15 @@ internal sealed class ClientFacts(Address address, PolicyDns? dns, DnsBudget bud
         : dns.Resolver.NameAsync(address, Deadline);
 
     public async ValueTask<ClientName> NameAsync() => await budget.AwaitAsync(LookUpName()) ?? NameUnknown;
+
+    public ListScore LookUpLists() => Score ??=
+        dns is not { Lists.All.Count: > 0 } || budget.IsSpent ? ListScore.None : dns.Lists.LookUp(address, Deadline);
+
+    public async ValueTask<ListScore> ScoreAsync()
+    {
+        await budget.SpareAsync(LookUpLists().Answered, KeptFromLists);
+        return LookUpLists();
+    }
 
     /// <summary>What the sender's domain says of the attempt's client, which for a pool may be another than this one.</summary>
     public async ValueTask<SenderStanding> SpfAsync(Attempt attempt)

@@ -15,6 +15,17 @@ internal sealed class DnsBudget(TimeProvider time)
     public async ValueTask<T?> AwaitAsync<T>(Task<T> lookUp) =>
         lookUp.IsCompleted ? await lookUp : await SpendAsync(_ => lookUp);
 
+    /// <summary>Waits for look-ups that the session can do without, and leaves <paramref name="reserve"/> for the others.</summary>
+    public async Task SpareAsync(Task lookUps, TimeSpan reserve)
+    {
+        var (started, patience) = (time.GetTimestamp(), left - reserve);
+        if (lookUps.IsCompleted || patience <= TimeSpan.Zero)
+            return;
+        await lookUps.WaitAsync(patience, time).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+        left -= time.GetElapsedTime(started);
+    }
+
     /// <summary>The look-up's result, or the default value once the time is up.</summary>
     public async Task<T?> SpendAsync<T>(Func<CancellationToken, Task<T>> lookUp)
     {

@@ -27,6 +27,9 @@ internal sealed class Facts(IStore store, TimeProvider time)
     /// <summary>The time, which stands still from when the triplet has been read, so that later rules agree on its age.</summary>
     public DateTimeOffset Now { get; private set; } = time.Now();
 
+    /// <summary>The test that kept a rule from letting the client in at once, in words for its postmaster.</summary>
+    public string? Doubt { get; set; }
+
     public bool IsStoreFailing => store.Fault is not null;
 
     /// <summary>Where the domain list names the sender's domain, if it does.</summary>

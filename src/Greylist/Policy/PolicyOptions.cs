@@ -1,3 +1,5 @@
+using Greylist.Policy.DnsLists;
+
 namespace Greylist.Policy;
 
 internal sealed record PolicyOptions
@@ -24,6 +26,13 @@ internal sealed record PolicyOptions
     public required bool BlocklistOnly { get; init; }
 
     public bool LearnDomains { get; init; }
+
+    public bool Selective { get; init; }
+
+    public IReadOnlyList<DnsListSite> DnsLists { get; init; } = [];
+
+    /// <summary>The score from which a client counts as blocklisted.</summary>
+    public int? DnsblThreshold { get; init; }
 
     public Network NetworkOf(Address client) => new(client, client.IsV6 ? PrefixV6 : PrefixV4);
 

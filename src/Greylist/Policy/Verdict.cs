@@ -18,6 +18,7 @@ internal enum Rule
     Nospamd,
     Blocklisted,
     Trapped,
+    Dnsbl,
     White,
     Unknown,
     BlocklistOnly,
@@ -28,7 +29,9 @@ internal enum Rule
     Spamtrap,
     ForeignRecipient,
     LowPriorityMx,
+    Dnswl,
     LearnedDomain,
+    PlausibleServer,
     Ripe,
     RipeInPool,
     FirstAttempt,
@@ -71,6 +74,9 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule, string Reason = "")
     /// <summary>For a deferred triplet, the time until a retry will pass.</summary>
     public TimeSpan? Remaining { get; init; }
 
+    /// <summary>For a deferred triplet, the test that kept the client from passing at once.</summary>
+    public string? Doubt { get; init; }
+
     /// <summary>When only observing, what would have happened instead of <see cref="Outcome"/>.</summary>
     public Outcome? Observed { get; init; }
 
@@ -81,7 +87,7 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule, string Reason = "")
     public static string NameOf(Rule rule) => RuleNames[(int)rule];
 
     /// <summary>
-    /// Such as <c>defer rule=too-early attempts=2 passes-in=4m</c>. The source comes last, since it may hold spaces.
+    /// Such as <c>defer rule=too-early attempts=2 passes-in=4m</c>. The last field may hold spaces.
     /// </summary>
     public override string ToString() => string.Concat(
         $"{NameOf(Outcome)} rule={NameOf(Rule)}",
@@ -90,7 +96,7 @@ internal sealed record Verdict(Outcome Outcome, Rule Rule, string Reason = "")
         Row is { IsOverflow: true } ? $" overflow={Row.Triplet.Network}" : null,
         Waited is { } waited ? $" waited={Duration.Format(waited)}" : null,
         Remaining is { } remaining ? $" passes-in={Duration.Format(remaining)}" : null,
-        Source is null ? null : $" source={Source}");
+        Source is not null ? $" source={Source}" : Doubt is not null ? $" why={Doubt}" : null);
 
     private static string[] Hyphenated(string[] names) => Array.ConvertAll(names, JsonNamingPolicy.KebabCaseLower.ConvertName);
 }

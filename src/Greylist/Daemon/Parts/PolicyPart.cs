@@ -2,6 +2,7 @@ using Greylist.Configuration;
 using Greylist.Lists;
 using Greylist.Monitoring.Explain;
 using Greylist.Policy;
+using Greylist.Policy.DnsLists;
 using Greylist.Runtime;
 using Greylist.Spf;
 
@@ -20,7 +21,8 @@ internal sealed class PolicyPart
         Entries = new EntryCache(store, time);
         Domains = new OutgoingDomains(Options, Entries, time);
         Dns = new DnsResolver(config.Get(PolicySettings.Resolver), time);
-        Greylister = new Greylister(Options, Lists, Entries, store, new PolicyDns(Dns, config.WidthGuard()), time);
+        DnsLists = new DnsListSet(Options.DnsLists, Dns, time);
+        Greylister = new Greylister(Options, Lists, Entries, store, new PolicyDns(Dns, config.WidthGuard(), DnsLists), time);
     }
 
     public PolicyOptions Options { get; }
@@ -37,6 +39,8 @@ internal sealed class PolicyPart
     public OutgoingDomains Domains { get; }
 
     public DnsResolver Dns { get; }
+
+    public DnsListSet DnsLists { get; }
 
     public Greylister Greylister { get; }
 

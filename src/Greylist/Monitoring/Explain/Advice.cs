@@ -6,7 +6,7 @@ namespace Greylist.Monitoring.Explain;
 /// <summary>A verdict in words, and the commands that would change it.</summary>
 internal static class Advice
 {
-    public static string Reason(Verdict verdict, PolicyOptions options) => verdict.Reason + verdict switch
+    public static string Reason(Verdict verdict, PolicyOptions options) => verdict.Reason + Doubt(verdict) + verdict switch
     {
         { Observed: not null } => " The daemon is only observing, so it is let in all the same.",
         { Rule: Rule.Nospamd or Rule.White or Rule.Ripe or Rule.RipeInPool or Rule.ListedDomain } when !options.CanAdmit =>
@@ -42,6 +42,9 @@ internal static class Advice
         text.Length > 0 && text.All(each => char.IsAsciiLetterOrDigit(each) || "@%+=:,./_-".Contains(each))
             ? text
             : $"'{text.Replace("'", @"'\''", StringComparison.Ordinal)}'";
+
+    private static string? Doubt(Verdict verdict) =>
+        verdict.Doubt is null ? null : $" It does not pass at once, because {verdict.Doubt}.";
 
     /// <summary>The file may not end in a line break.</summary>
     private static string Append(string entry, string file) => $@"printf '\n%s\n' {ShellWord(entry)} >> {ShellWord(file)}";

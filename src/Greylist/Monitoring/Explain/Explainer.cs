@@ -27,7 +27,9 @@ internal sealed class Explainer(
 
         var (rows, matches) = await SearchAsync(client, sender, recipient, notes, cancel);
         var attempts = await Task.WhenAll(rows.Select(row => AttemptAsync(row.FirstAttempt(), query)));
-        Finding[] connection = client is { } asked ? [Describe(asked, null, policy.PreviewRoute(asked), null, query)] : [];
+        Finding[] connection = client is { } asked
+            ? [Describe(asked, null, await policy.PreviewRouteAsync(asked), null, query)]
+            : [];
         return new Explanation([.. connection, .. attempts], matches, [.. notes, .. Standings(sender, recipient)]);
     }
 
@@ -117,7 +119,7 @@ internal sealed class Explainer(
         // The next attempt is taken to behave as the last one did.
         if (row is not null)
             attempt = attempt with { Helo = attempt.Helo.Length > 0 ? attempt.Helo : row.Helo, SpokeEarly = row.SpokeEarly };
-        var route = policy.PreviewRoute(attempt.Client);
+        var route = await policy.PreviewRouteAsync(attempt.Client);
         var verdict = route.Outcome == Outcome.Converse ? await policy.PreviewAsync(attempt) : route;
         return Describe(attempt.Client, attempt, verdict, verdict.Rule == Rule.RipeInPool ? verdict.Row : row, query);
     }
@@ -151,7 +153,7 @@ internal sealed class Explainer(
             PassedAt = row?.PassedAt ?? passed?.PassedAt,
             PassesAt = verdict.Rule == Rule.EarlyTalker ? null : verdict.Row?.FirstSeen + options.PassTime,
             Expires = entry?.Expires ?? row?.Expires,
-            LetIn = verdict is { Rule: Rule.Blocklisted, Observed: null }
+            LetIn = verdict is { Rule: Rule.Blocklisted or Rule.Dnsbl, Observed: null }
                 ? [.. Advice.Unblock(client, verdict, listings, lists.Statuses)]
                 : [.. Advice.LetIn(verdict, client, options.CanAdmit ? attempt?.Recipient : null, query.StoreFlags)],
         };

@@ -1,16 +1,17 @@
 using Greylist.Policy;
+using Greylist.Policy.DnsLists;
 using Greylist.Spf;
 
 namespace Greylist.Monitoring.Replay;
 
 /// <summary>Today's DNS, for a replay. A dead resolver is given up, but not a live one that meets dead domains.</summary>
-internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, TimeProvider time)
+internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, IEnumerable<DnsListSite> lists, TimeProvider time)
 {
     private DnsBudget budget = new(time);
     private bool timedOut;
     private bool givenUp;
 
-    public PolicyDns Policy { get; } = new(resolver, guard);
+    public PolicyDns Policy { get; } = new(resolver, guard, new DnsListSet(lists, resolver, time));
 
     /// <summary>How SPF in the replay may differ from what it was; null if it played no part.</summary>
     public string? Caveat =>

@@ -9,7 +9,7 @@ internal static class KnownClientRule
     public static ValueTask<Verdict?> JudgeAsync(Facts facts) => new(facts.Route switch
     {
         { Outcome: Outcome.Relay } welcome when !facts.Attempt.SpokeEarly => welcome with { Outcome = Outcome.Admit },
-        { Rule: Rule.Blocklisted } listed => listed with { Outcome = Outcome.Defer },
+        { Rule: Rule.Blocklisted or Rule.Dnsbl } listed => listed with { Outcome = Outcome.Defer },
         _ => null,
     });
 }

@@ -1,3 +1,5 @@
+using Greylist.Policy.DnsLists;
+
 namespace Greylist.Policy.Rules;
 
 /// <summary>The rules in the order of the manual's table. The first that matches decides.</summary>
@@ -7,6 +9,7 @@ internal static class RuleOrder
     public static readonly Func<Facts, ValueTask<Verdict?>>[] AtRecipient =
     [
         KnownClientRule.JudgeAsync,
+        ExemptClientRule.JudgeAsync,
         ListedDomainRule.JudgeAsync,
         ExemptRecipientRule.JudgeAsync,
         SpamtrapRule.JudgeAsync,
@@ -15,7 +18,9 @@ internal static class RuleOrder
         TrappedRule.JudgeAsync,
         PausedRule.JudgeAsync,
         EarlyTalkerRule.JudgeAsync,
+        DnswlRule.JudgeAsync,
         LearnedDomainRule.JudgeAsync,
+        PlausibleServerRule.JudgeAsync,
         RipeRule.JudgeAsync,
         RipeInPoolRule.JudgeAsync,
         WaitRule.JudgeAsync,
@@ -25,12 +30,13 @@ internal static class RuleOrder
     public static readonly Func<Facts, ValueTask<Verdict?>>[] AfterPeer =
         [SpamtrapRule.JudgeAsync, ForeignRecipientRule.JudgeAsync, RipeRule.JudgeAsync];
 
-    /// <summary>For a new connection. These rules use memory alone, so that accepting never waits.</summary>
-    public static Verdict AtConnection(Address client, Entry? entry, ILists lists, PolicyOptions options) =>
+    /// <summary>For a new connection. These rules use memory alone, and never wait.</summary>
+    public static Verdict AtConnection(Address client, Entry? entry, ListScore score, ILists lists, PolicyOptions options) =>
         NospamdRule.Route(client, lists)
         ?? BlocklistedRule.Route(client, lists)
+        ?? TrappedRule.Route(options.BlocklistOnly ? null : entry)
+        ?? DnsblRule.Route(score, options)
         ?? BlocklistOnlyRule.Route(options)
-        ?? TrappedRule.Route(entry)
         ?? WhiteRule.Route(entry)
         ?? Verdict.Unknown;
 }

@@ -16,6 +16,7 @@ internal static class WaitRule
         return (triplet.IsNew ? First : TooEarly) with
         {
             Row = triplet.Row,
+            Doubt = facts.Doubt,
             Remaining = TimeSpan.FromSeconds(Math.Ceiling(remaining.TotalSeconds)),
         };
     }
