@@ -160,6 +160,22 @@ public sealed class AnswerTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task Only_what_a_user_who_has_logged_in_sends_teaches_a_domain()
+    {
+        await Start("--learn-domains");
+
+        await smtpd.Ask(Client, "recipient=a@stranger.example");
+        await smtpd.Ask(Client, "recipient=a@no-login.example", "policy_context=submission");
+        await smtpd.Ask(Client, "recipient=a@receipt.example", "sasl_username=bob", "sender=");
+        await smtpd.Ask(Client, "recipient=a@Friend.example", "sasl_username=bob");
+
+        await Wait.Until(async () => (await Learned()).Length > 0);
+        Assert.Equal(["friend.example"], await Learned());
+
+        async Task<string[]> Learned() => [.. (await daemon.Command("export", "domains")).Lines.Where(line => line[0] != '#')];
+    }
+
+    [Fact]
     public async Task Observing_defers_nobody_and_claims_no_delay()
     {
         await Start("--observe", "--blocklist", scratch.Write("block", "203.0.113.1"));

@@ -48,7 +48,11 @@ internal sealed class PolicyServicePart(Config config, ProxyOptions shared, Even
             log.Warn($"policy-listen: {warning}");
         log.Info($"listening on {listeners} for policy requests, from up to {most} connections");
 
-        Responder NewResponder() => new(options, policy.Greylister, messages, loop.Time) { Events = events };
+        Responder NewResponder() => new(options, policy.Greylister, messages, loop.Time)
+        {
+            Events = events,
+            UserWrote = policy.Domains.Teach,
+        };
     }
 
     public Task CloseAsync(TimeSpan limit) => door?.CloseAsync(limit) ?? Task.CompletedTask;
