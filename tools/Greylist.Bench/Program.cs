@@ -3,6 +3,7 @@ using Greylist.Bench;
 var benchmarks = new Dictionary<string, Func<Task>>
 {
     ["attempts"] = FirstAttempts.Run,
+    ["selective"] = ListedAttempts.Run,
     ["starttls-rsa"] = StartTls.RsaAttempts,
     ["starttls-ecdsa"] = StartTls.EcdsaAttempts,
     ["tls-memory"] = StartTls.Memory,

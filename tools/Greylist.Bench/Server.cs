@@ -24,8 +24,8 @@ internal sealed class Server : IDisposable
         var server = new Server();
         string[] command =
         [
-            Repository.Executable("greylist"), "serve", "--listen", "127.0.0.1:{port}", "--resolver", "127.0.0.1:9",
-            "--db", server.scratch["db"], .. flags,
+            Repository.Executable("greylist"), "serve", "--listen", "127.0.0.1:{port}", "--db", server.scratch["db"],
+            .. flags.Contains("--resolver") ? flags : ["--resolver", "127.0.0.1:9", .. flags],
         ];
         return server.Run(
             command, () => File.Exists(server.scratch["log"]) && server.Log.Contains("listening on", StringComparison.Ordinal));

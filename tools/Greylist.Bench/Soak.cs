@@ -1,11 +1,21 @@
 using System.Diagnostics;
+using System.Globalization;
+using System.Text.RegularExpressions;
 
 namespace Greylist.Bench;
 
-/// <summary>Half an hour of mixed traffic in front of Postfix, with short lifetimes so that every table turns over.</summary>
+/// <summary>
+/// Half an hour of mixed traffic through both doors with every rule on, and with short lifetimes so that every table turns over.
+/// </summary>
 internal static class Soak
 {
-    private static readonly TimeSpan Length = TimeSpan.FromMinutes(30);
+    private const int Readings = 15;
+
+    private static readonly TimeSpan Length = TimeSpan.FromMinutes(
+        double.Parse(Environment.GetEnvironmentVariable("GREYLIST_SOAK_MINUTES") ?? "30", CultureInfo.InvariantCulture));
+
+    private static readonly string[] Rules =
+        ["first-attempt", "ripe", "listed-domain", "learned-domain", "plausible-server", "exempt-client", "dnswl", "dnsbl"];
 
     public static async Task Run()
     {
@@ -16,37 +26,57 @@ internal static class Soak
         using var postfix = await Postfix.Start(
             Postfix.ProxyProtocol, "virtual_transport = discard", "smtpd_tls_security_level = may",
             $"smtpd_tls_chain_files = {scratch["key"]} {scratch["cert"]}");
-        using var dns = new TestDns("""listed.example. TXT "v=spf1 ip4:127.40.0.0/16 -all" """);
+        using var dns = new Resolver();
+        var policyPort = Ports.Next();
         using var server = await Server.Greylist(
-            "--backend", postfix.Endpoint, "-C", scratch["cert"], "-K", scratch["key"],
-            "--resolver", $"{dns.Endpoint}", "-S", "1",
-            "--passtime", "1s", "--greyexp", "2m", "--whiteexp", "2m", "--events", scratch["events"],
-            "--domains", scratch.Write("domains", "listed.example"), "--blocklist", scratch.Write("blocked", "127.66.0.0/16"));
+            "--backend", postfix.Endpoint, "--policy-listen", $"127.0.0.1:{policyPort}", "-C", scratch["cert"], "-K", scratch["key"],
+            "--resolver", Resolver.Endpoint, "-S", "1", "--passtime", "1s", "--greyexp", "2m", "--whiteexp", "2m",
+            "--events", scratch["events"], "--selective", "--learn-domains", "--dnsbl-threshold", "2",
+            "--dnsbl", $"{Resolver.Lists[0]}*-1", "--dnsbl", Resolver.Lists[1], "--dnsbl", Resolver.Lists[2],
+            "--exempt-clients", scratch.Write("exempt", "exempt.example"), "--domains", scratch.Write("domains", "spf.example"),
+            "--blocklist", scratch.Write("blocked", $"127.{SoakTraffic.Blocked}.0.0/16"));
 
-        var (clock, sessions, failures) = (Stopwatch.StartNew(), 0, 0);
+        var (clients, clock, sessions, failures) = (new SoakTraffic(server.Port, policyPort), Stopwatch.StartNew(), 0, 0);
+        using var ending = new CancellationTokenSource(Length);
         var traffic = Task.WhenAll(
-            Repeat(100, async () => Assert.Equal(0, (await Load.Attempts(server.Port, 1, 1)).Dropped)),
-            Repeat(10, () => Retrying(server.Port, Load.NextClient())),
-            Repeat(2, async () => Assert.StartsWith("250", await OverTls(server.Port, Somewhere(40), "ann@listed.example"))),
-            Repeat(5, () => BreakingOff(server.Port)),
-            Repeat(200, async () =>
-            {
-                using var held = await Load.Connect(server.Port, Somewhere(66));
-                await Task.Delay(Random.Shared.Next(5000, 30_000));
-            }));
+            Repeat(100, clients.FirstAttempt), Repeat(10, clients.Retrying), Repeat(3, clients.Learning),
+            Repeat(2, () => clients.Admitted(Resolver.PassesSpf, "ann@spf.example")),
+            Repeat(2, () => clients.Admitted(Resolver.WellNamed)),
+            Repeat(2, () => clients.Admitted(Resolver.OnFirstList)),
+            Repeat(2, () => clients.Admitted(Resolver.Exempt)),
+            Repeat(5, clients.BreakingOff), Repeat(10, clients.Asking),
+            Repeat(150, () => clients.Held(SoakTraffic.Blocked, ending.Token)),
+            Repeat(50, () => clients.Held(Resolver.OnOtherLists, ending.Token)));
 
+        List<(double Memory, double Descriptors)> readings = [];
         Console.WriteLine("minute  sessions  failed  memory MB  descriptors");
-        while (!traffic.IsCompleted && await Task.WhenAny(traffic, Task.Delay(TimeSpan.FromMinutes(2))) is not null)
-            Console.WriteLine(
-                $"{clock.Elapsed.TotalMinutes,6:0} {sessions,9} {failures,7} "
-                + $"{Usage.ResidentMB(server.Id),10:0.0} {Usage.Descriptors(server.Id),12}");
+        // The last reading comes before the traffic ends.
+        using var timer = new PeriodicTimer(Length / (Readings + 0.1));
+        while (readings.Count < Readings && await timer.WaitForNextTickAsync())
+            readings.Add(Read());
+        await traffic;
+        Read();
+
+        // The first third is left out, since the tables and the resolver's cache fill during it.
+        var (middle, last) = (readings[(Readings / 3)..(2 * Readings / 3)], readings[(2 * Readings / 3)..]);
+        Figures.Target("memory, last third against middle", Growth(reading => reading.Memory), 1.1);
+        Figures.Target("descriptors, last third against middle", Growth(reading => reading.Descriptors), 1.1);
         Figures.Target("failed sessions", failures, 0);
-        Figures.Target(
-            "errors in the log", server.Log.Split('\n').Count(line => line.Contains(" error: ", StringComparison.Ordinal)), 0);
+        Review(server.Log);
+
+        double Growth(Func<(double Memory, double Descriptors), double> figure) =>
+            last.Select(figure).Median() / middle.Select(figure).Median();
+
+        (double, double) Read()
+        {
+            var (memory, descriptors) = (Usage.ResidentMB(server.Id), Usage.Descriptors(server.Id));
+            Console.WriteLine($"{clock.Elapsed.TotalMinutes,6:0.0} {sessions,9} {failures,7} {memory,10:0.0} {descriptors,12}");
+            return (memory, descriptors);
+        }
 
         Task Repeat(int atOnce, Func<Task> session) => Task.WhenAll(Enumerable.Range(0, atOnce).Select(async _ =>
         {
-            for (; clock.Elapsed < Length; Interlocked.Increment(ref sessions))
+            for (; !ending.IsCancellationRequested; Interlocked.Increment(ref sessions))
             {
                 if (await Record.ExceptionAsync(session) is { } failure && Interlocked.Increment(ref failures) <= 5)
                     Console.WriteLine(failure);
@@ -55,29 +85,11 @@ internal static class Soak
         }));
     }
 
-    private static string Somewhere(int block) => $"127.{block}.{Random.Shared.Next(256)}.{Random.Shared.Next(1, 255)}";
-
-    /// <summary>Deferred, handed over, and then relayed.</summary>
-    private static async Task Retrying(int port, string client)
+    private static void Review(string log)
     {
-        foreach (var reply in new[] { "451", "250", "250" })
-            Assert.StartsWith(reply, await OverTls(port, client, $"{client}@example.com"));
-    }
-
-    private static async Task<string> OverTls(int port, string client, string from)
-    {
-        using var sender = await (await Sender.Connect(port, client)).Greeted();
-        await sender.Expect("STARTTLS", "220");
-        await sender.Handshake();
-        await sender.Expect("EHLO mx.example.com", "250");
-        var body = string.Concat(Enumerable.Repeat(new string('x', 78) + "\r\n", Random.Shared.Next(2000)));
-        return await sender.Mail(from, body: body);
-    }
-
-    private static async Task BreakingOff(int port)
-    {
-        using var sender = await (await Sender.Connect(port, Load.NextClient())).Greeted();
-        await sender.Expect("STARTTLS", "220");
-        await sender.Send("\x16\x03\x01\x00\x05junk"[..Random.Shared.Next(9)]);
+        Figures.Target("errors in the log", log.AsSpan().Count(" error: "), 0);
+        var counts = Rules.Select(rule => (Rule: rule, Count: Regex.Count(log, $@" rule={rule}\s"))).ToList();
+        Console.WriteLine(string.Join(", ", counts.Select(each => $"{each.Rule} {each.Count}")));
+        Figures.Target("rules that never decided", counts.Count(each => each.Count == 0), 0);
     }
 }
