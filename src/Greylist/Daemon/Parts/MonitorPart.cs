@@ -3,6 +3,8 @@ using Greylist.Monitoring;
 using Greylist.Monitoring.Report;
 using Greylist.Monitoring.Status;
 using Greylist.Policy;
+using Greylist.Proxy.Relay;
+using Greylist.Proxy.Sessions;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
@@ -21,6 +23,24 @@ internal sealed class MonitorPart(Config config, PolicyPart policy, StatusReader
     private readonly CancellationTokenSource stop = new();
     private readonly List<Task> running = [];
     private HistoryRecorder? history;
+
+    public static StatusReader NewStatusReader(
+        PolicyPart policy,
+        Backends backends,
+        ConnectionTable connections,
+        TrafficCounters counters,
+        Health health,
+        EventLoop loop,
+        ILogger log) => new(counters, health, loop, log)
+        {
+            Options = policy.Options,
+            Store = policy.Store,
+            Entries = policy.Entries,
+            Lists = policy.Lists,
+            Dns = policy.Dns,
+            Backends = backends,
+            Connections = connections,
+        };
 
     public MonitorPart Start(TrafficCounters counters, Health health)
     {
