@@ -74,7 +74,7 @@ internal static class PolicySettings
         "The score from which a client counts as blocklisted. Without it, DNS lists only decide who waits.");
 
     public static readonly Setting<bool> Observe = Group.Switch(
-        "observe", "Decide and log, but defer and tarpit nobody. Needs a backend.");
+        "observe", "Decide and log, but defer and tarpit nobody. Needs a backend or policy-listen.");
 
     public static readonly Setting<bool> BlocklistOnly = Group.Switch(
         "blocklist-only", "No greylisting and no database: only tarpit the blocklisted.", "-b");
