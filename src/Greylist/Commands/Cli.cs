@@ -45,6 +45,7 @@ internal static class Cli
             new ReplayCommand(),
             new ReportCommand(),
             new TlsCommand(),
+            new ReadKeysCommand(),
         };
 
     public static ParseResult Parse(IReadOnlyList<string> arguments) =>

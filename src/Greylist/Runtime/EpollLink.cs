@@ -1,4 +1,3 @@
-using System.Net.Sockets;
 using System.Threading.Tasks.Sources;
 
 namespace Greylist.Runtime;
@@ -114,12 +113,6 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
     {
         Epoll.Remove(descriptor, closing: true);
         Libc.Close(descriptor);
-    }
-
-    protected override Socket Surrender()
-    {
-        Epoll.Remove(descriptor, closing: false);
-        return new Socket(new SafeSocketHandle(descriptor, ownsHandle: true));
     }
 
     private static int Outcome(int result) =>

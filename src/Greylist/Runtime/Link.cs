@@ -1,5 +1,3 @@
-using System.Net.Sockets;
-
 namespace Greylist.Runtime;
 
 /// <summary>Why a link stopped waiting for its peer.</summary>
@@ -50,15 +48,6 @@ internal abstract class Link(EventLoop loop, Endpoint remote) : IDisposable
 
     public abstract void LimitReceiveBuffer(int bytes);
 
-    /// <summary>Gives the connection up as a blocking .NET socket. The link is closed afterwards.</summary>
-    public Socket Detach()
-    {
-        Retire();
-        var socket = Surrender();
-        socket.Blocking = true;
-        return socket;
-    }
-
     /// <summary>Sets the deadline, at which waiting reads and writes fail.</summary>
     public void Allow(TimeSpan limit)
     {
@@ -92,7 +81,8 @@ internal abstract class Link(EventLoop loop, Endpoint remote) : IDisposable
     {
         if (IsClosed)
             return;
-        Retire();
+        IsClosed = true;
+        loop.Forget(this);
         Close();
         FailWaiters();
     }
@@ -100,12 +90,4 @@ internal abstract class Link(EventLoop loop, Endpoint remote) : IDisposable
     protected abstract void FailWaiters();
 
     protected abstract void Close();
-
-    protected abstract Socket Surrender();
-
-    private void Retire()
-    {
-        IsClosed = true;
-        loop.Forget(this);
-    }
 }

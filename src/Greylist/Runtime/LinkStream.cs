@@ -25,22 +25,26 @@ internal sealed class LinkStream(EventLoop loop, Link link, ReadOnlyMemory<byte>
 
     public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
 
+    private bool IsOnLoop => Environment.CurrentManagedThreadId == loopThread;
+
     public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
     {
+        // A handshake is short, and its hello is better read in one piece.
+        if (buffer.IsEmpty && ReadsOffLoop)
+            return 0;
         var count = Take(buffer.Span);
         if (count == 0 && unread.IsEmpty)
         {
             if (!EnterLoop())
                 await Task.Yield();
-            if ((count = await link.ReadAsync(buffer.IsEmpty ? ahead : buffer)) == Link.Failed)
-                throw Dropped();
-            if (buffer.IsEmpty)
+            count = await link.ReadAsync(buffer.IsEmpty ? ahead : buffer);
+            if (buffer.IsEmpty && count > 0)
                 (unread, count) = (ahead.AsMemory(0, count), 0);
         }
         LeaveLoop();
-        if (ReadsOffLoop && count > 0 && Environment.CurrentManagedThreadId == loopThread)
+        if (ReadsOffLoop && IsOnLoop)
             await Task.Yield();
-        return count;
+        return count == Link.Failed ? throw Dropped() : count;
     }
 
     public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
@@ -78,7 +82,7 @@ internal sealed class LinkStream(EventLoop loop, Link link, ReadOnlyMemory<byte>
     private bool EnterLoop()
     {
         SynchronizationContext.SetSynchronizationContext(loop);
-        return Environment.CurrentManagedThreadId == loopThread;
+        return IsOnLoop;
     }
 
     private int Take(Span<byte> buffer)

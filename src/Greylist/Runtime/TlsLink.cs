@@ -88,8 +88,6 @@ internal sealed class TlsLink : Link
         stream?.Dispose();
     }
 
-    protected override System.Net.Sockets.Socket Surrender() => throw new NotSupportedException();
-
     private static bool IsDropped(Exception error) =>
         error is IOException or InvalidOperationException or NotSupportedException or AuthenticationException;
 }

@@ -51,15 +51,15 @@ internal sealed class TlsVisit(HostAndPort server, string name, TimeSpan limit, 
         }
     }
 
-    public async Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel)
+    public async Task<TlsSession> ConnectAsync(TlsLink link, string host, string? serverName)
     {
         X509Certificate2[] chain = [];
         var options = PeerCertificates.ClientOptions(
             name, (leaf, sent) => (chain = leaf is null ? [] : [leaf, .. sent]).Length > 0);
         options.ApplicationProtocols = [.. HandshakeFacts.SmtpProtocols.Select(protocol => new SslApplicationProtocol(protocol))];
-        var wire = new WireTap(plain, trace);
-        var stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options, cancel));
+        var wire = new WireTap(link, trace);
+        var stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options));
         seen = new ServerTls(HandshakeFacts.Of(stream, wire), chain);
-        return new TlsSession(stream, seen.Handshake.Summary);
+        return new TlsSession(seen.Handshake.Summary);
     }
 }

@@ -30,12 +30,9 @@ internal sealed class BackendTlsClient : ITlsClient
 
     public bool Verifies => authorities is not null || trust.Pins.Count > 0;
 
-    public Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel) =>
-        ConnectAsync(plain, host, null, cancel);
-
-    public async Task<TlsSession> ConnectAsync(Stream plain, string host, string? serverName, CancellationToken cancel)
+    public async Task<TlsSession> ConnectAsync(TlsLink link, string host, string? serverName)
     {
-        var wire = new WireTap(plain, trace ? step => log.Info($"backend {host}: TLS trace: {step}") : null);
+        var wire = new WireTap(link, trace ? step => log.Info($"backend {host}: TLS trace: {step}") : null);
         // A client must not choose which certificate is verified.
         var name = !Verifies && DomainName.TryParse(serverName ?? "", out var asked) ? asked.Value : trust.Name ?? host;
         string? objection = null;
@@ -50,7 +47,7 @@ internal sealed class BackendTlsClient : ITlsClient
         SslStream stream;
         try
         {
-            stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options, cancel));
+            stream = await wire.SecureAsync(tls => tls.AuthenticateAsClientAsync(options));
         }
         catch (IOException error)
         {
@@ -58,7 +55,7 @@ internal sealed class BackendTlsClient : ITlsClient
         }
         var facts = HandshakeFacts.Of(stream, wire);
         log.Info($"backend {host}: TLS established: {facts} verified={(Verifies ? "yes" : "no")}");
-        return new TlsSession(stream, facts.Summary) { AskedForCertificate = askedForCertificate };
+        return new TlsSession(facts.Summary) { AskedForCertificate = askedForCertificate };
     }
 
     private string? Objection(X509Certificate2? leaf, X509Certificate2[] sent, string name)

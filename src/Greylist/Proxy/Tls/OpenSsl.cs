@@ -20,19 +20,20 @@ internal static unsafe partial class OpenSsl
 
     private static readonly Suite[] Allowed = IsInUse() ? AllowedByHost() : [];
 
-    private static readonly string BelowTls13 = string.Join(':', Allowed.Where(suite => !suite.IsTls13).Select(suite => suite.Name));
+    private static readonly string BelowTls13 =
+        string.Join(':', Allowed.Where(suite => !suite.IsTls13).Select(suite => suite.Name));
 
-    private static int widened;
+    private static int isSetUp;
 
     /// <summary>Null for .NET's own. A policy without TLS 1.3 would make .NET drop the host's lowest version.</summary>
     public static CipherSuitesPolicy? ClientSuites { get; } = OperatingSystem.IsLinux() && Allowed.Any(suite => suite.IsTls13)
         ? new CipherSuitesPolicy(Allowed.Select(suite => suite.Code))
         : null;
 
-    /// <summary>Applies to each certificate that is first served after this call.</summary>
+    /// <summary>Has OpenSSL show us each context that .NET makes from now on, as it would to let us attach data to it.</summary>
     public static void SetUpServers()
     {
-        if (Allowed.Length > 0 && Interlocked.Exchange(ref widened, 1) == 0)
+        if (Allowed.Length > 0 && Interlocked.Exchange(ref isSetUp, 1) == 0)
             _ = CRYPTO_get_ex_new_index(ContextClass, 0, 0, &OnNewContext, 0, 0);
     }
 
@@ -73,16 +74,18 @@ internal static unsafe partial class OpenSsl
     private static void OnNewContext(nint context, nint data, nint allData, int index, nint number, nint argument) =>
         SSL_CTX_set_cert_cb(context, &OnHello, 0);
 
-    /// <summary>OpenSSL calls this once the version is agreed, and before it chooses a TLS 1.2 suite.</summary>
+    /// <summary>OpenSSL calls this once the version is agreed, and before it chooses a TLS 1.2 suite. 0 ends the handshake.</summary>
     [UnmanagedCallersOnly]
     private static int OnHello(nint session, nint argument)
     {
-        if (SSL_version(session) <= TlsNames.Tls12 && BelowTls13.Length > 0)
-        {
-            SSL_ctrl(session, SetAutomaticDh, 1, 0);
-            return SSL_set_cipher_list(session, BelowTls13);
-        }
-        return 1;
+        if (SSL_is_server(session) == 0)
+            return 1;
+        // An idle session then holds no buffers, and a sender gets one ticket for resumption in place of two, as from Postfix.
+        SSL_ctrl(session, SetMode, ReleaseBuffers, 0);
+        if (SSL_version(session) >= TlsNames.Tls13)
+            return SSL_set_num_tickets(session, 1);
+        SSL_ctrl(session, SetAutomaticDh, 1, 0);
+        return SSL_set_cipher_list(session, BelowTls13);
     }
 
     [LibraryImport(Library)]
@@ -130,7 +133,13 @@ internal static unsafe partial class OpenSsl
     private static partial int SSL_CIPHER_is_aead(nint cipher);
 
     [LibraryImport(Library)]
+    private static partial int SSL_is_server(nint session);
+
+    [LibraryImport(Library)]
     private static partial int SSL_version(nint session);
+
+    [LibraryImport(Library)]
+    private static partial int SSL_set_num_tickets(nint session, nuint count);
 
     [LibraryImport(Library)]
     private static partial nint SSL_ctrl(nint session, int command, nint number, nint argument);

@@ -37,14 +37,16 @@ internal sealed class TlsServer(IReadOnlyList<ServerCertificate> certificates, T
 
     public bool CanServe(ClientOffer offer) => certificates.Any(each => offer.Takes(each.Current.Curve));
 
-    public async Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel)
+    public async Task<TlsSession?> AcceptAsync(TlsLink link, Address client)
     {
-        var wire = new WireTap(plain, options.Trace ? step => log.Info($"{client}: TLS trace: {step}") : null);
+        // A stranger chooses how long the arithmetic takes, and a flood of it must not hold up other sessions.
+        link.Plain.ReadsOffLoop = true;
+        var wire = new WireTap(link, options.Trace ? step => log.Info($"{client}: TLS trace: {step}") : null);
         SslStream stream;
         try
         {
             stream = await wire.SecureAsync(
-                tls => tls.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null, cancel));
+                tls => tls.AuthenticateAsServerAsync((_, _, _, _) => new(OptionsFor(wire)), state: null));
         }
         catch (IOException error)
         {
@@ -61,7 +63,7 @@ internal sealed class TlsServer(IReadOnlyList<ServerCertificate> certificates, T
             using var shown = (X509Certificate2?)stream.RemoteCertificate;
             log.Info($"{client}: TLS client certificate: {Describe(shown)}");
         }
-        return new TlsSession(stream, facts.Summary) { ServerName = facts.ServerName };
+        return new TlsSession(facts.Summary) { ServerName = facts.ServerName };
     }
 
     private static string Describe(X509Certificate2? shown)

@@ -1,11 +1,10 @@
-using System.Net.Security;
 using Greylist.Runtime;
 
 namespace Greylist.Proxy.Tls;
 
 /// <summary>A finished handshake.</summary>
 /// <param name="Summary">Version, cipher and strength, such as <c>TLSv1.3:TLS_AES_256_GCM_SHA384:256</c>.</param>
-internal sealed record TlsSession(SslStream Stream, string Summary)
+internal sealed record TlsSession(string Summary)
 {
     /// <summary>The name that the client asked for by SNI. It is a stranger's text.</summary>
     public string? ServerName { get; init; }
@@ -14,7 +13,7 @@ internal sealed record TlsSession(SslStream Stream, string Summary)
     public bool AskedForCertificate { get; init; }
 }
 
-/// <summary>The server's side of STARTTLS. Any thread may call it.</summary>
+/// <summary>The server's side of STARTTLS.</summary>
 internal interface ITlsServer
 {
     /// <summary>How long a handshake may take.</summary>
@@ -28,36 +27,17 @@ internal interface ITlsServer
     /// <summary>Whether this hello has a version, a suite and a kind of key in common with us. Nothing is sent.</summary>
     bool CanServe(ClientOffer offer);
 
-    async Task<TlsSession?> AcceptAsync(TlsLink link, Address client)
-    {
-        link.Plain.ReadsOffLoop = true;
-        var session = await AcceptAsync(link.Plain, client, default);
-        if (session is not null)
-            link.SpeakThrough(session.Stream);
-        return session;
-    }
-
-    /// <summary>Logs the outcome, and returns null if the handshake failed or was cancelled.</summary>
-    Task<TlsSession?> AcceptAsync(Stream plain, Address client, CancellationToken cancel);
+    /// <summary>Logs the outcome, and returns null if the handshake failed.</summary>
+    Task<TlsSession?> AcceptAsync(TlsLink link, Address client);
 }
 
-/// <summary>The client's side of STARTTLS, towards a backend. Any thread may call it.</summary>
+/// <summary>The client's side of STARTTLS, towards a backend.</summary>
 internal interface ITlsClient
 {
     /// <summary>Whether a CA or a pin is set, so that a backend without STARTTLS is a fault.</summary>
     bool Verifies { get; }
 
-    /// <summary>Fails with an <see cref="IOException"/> that says why and which setting to change, also when cancelled.</summary>
-    Task<TlsSession> ConnectAsync(Stream plain, string host, CancellationToken cancel);
-
-    Task<TlsSession> ConnectAsync(Stream plain, string host, string? serverName, CancellationToken cancel) =>
-        ConnectAsync(plain, host, cancel);
-
+    /// <summary>Fails with an <see cref="IOException"/> that says why and which setting to change.</summary>
     /// <param name="serverName">The client's SNI name, to pass on.</param>
-    async Task<TlsSession> ConnectAsync(TlsLink link, string host, string? serverName)
-    {
-        var session = await ConnectAsync(link.Plain, host, serverName, default);
-        link.SpeakThrough(session.Stream);
-        return session;
-    }
+    Task<TlsSession> ConnectAsync(TlsLink link, string host, string? serverName);
 }

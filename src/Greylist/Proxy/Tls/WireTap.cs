@@ -1,11 +1,12 @@
 using System.Buffers;
 using System.Net.Security;
+using Greylist.Runtime;
 
 namespace Greylist.Proxy.Tls;
 
 /// <summary>Lies under a TLS stream and watches its handshake, to tell how far it came and why it failed.</summary>
 /// <param name="trace">Told of the start, each step and the end.</param>
-internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStream(plain, plain)
+internal sealed class WireTap(TlsLink link, Action<string>? trace) : DuplexStream(link.Plain, link.Plain)
 {
     /// <summary>In each direction. What comes later is not traced.</summary>
     public const int MostBytes = 65_536;
@@ -20,7 +21,7 @@ internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStrea
     public ClientOffer? Offer { get; private set; }
 
     /// <summary>
-    /// A TLS stream over this one, after its handshake. A failure is an <see cref="IOException"/> that says where and why.
+    /// Runs the handshake, and has the link speak through it. A failure is an <see cref="IOException"/> that says why.
     /// </summary>
     public async Task<SslStream> SecureAsync(Func<SslStream, Task> handshake)
     {
@@ -31,6 +32,7 @@ internal sealed class WireTap(Stream plain, Action<string>? trace) : DuplexStrea
             await handshake(stream);
             CatchUp();
             trace?.Invoke("done");
+            link.SpeakThrough(stream);
             return stream;
         }
         catch (Exception error) when (TlsFault.Is(error))

@@ -1,6 +1,7 @@
 using System.Security.Cryptography;
 using Greylist.Configuration;
 using Greylist.Proxy.Tls;
+using Greylist.Tests.Monitoring.Checks;
 
 namespace Greylist.Tests.Proxy.Tls;
 
@@ -72,6 +73,61 @@ public sealed class SeveralCertificatesTests : IDisposable
         string[] flags = [.. Site["first"].Write(scratch), "-C", scratch["mx.pem"]];
 
         Assert.Contains("one key for each", (await Assert.ThrowsAsync<UsageException>(() => TestDaemon.Start(flags))).Message);
+    }
+
+    [FactNeeding(Needs.Root, "postfix")]
+    public async Task The_backend_hears_the_clients_name_unless_it_is_verified_under_its_own()
+    {
+        using var postfix = await Backend();
+        string[] pinned = ["--backend-pin", Site["first"].Hash];
+        foreach (var (name, flags, heard) in new (string, string[], string)[]
+        {
+            ("mx.example.net", [], "mx.example.net"), ("", [], "none"), ("mx.example.net", pinned, "none"),
+        })
+        {
+            await using var mx = await TestDaemon.Start(["--backend", postfix.Endpoint, .. Flags("first"), .. flags]);
+            await mx.Ripen(TlsSteps.Client);
+            using var sender = await mx.Greeted(TlsSteps.Client);
+            await sender.Secure(new() { TargetHost = name });
+
+            Assert.StartsWith("250", await sender.Mail());
+            Assert.Contains($" sni={heard} ", $"{mx.Log}".Split('\n').Last(line => line.Contains("verified=")));
+        }
+        await postfix.Logs(" to mx.example.net: TLSv1.3");
+    }
+
+    [FactNeeding(Needs.Root, "postfix")]
+    public async Task Check_compares_what_we_and_the_backend_show_for_each_name_and_kind_of_key()
+    {
+        using var postfix = await Backend();
+        var (same, differs) = ("shows the same certificates as we do", $"{postfix.Endpoint} shows");
+
+        Assert.Contains(same, Assert.Single(await Compared("first", "first RSA", "second RSA")));
+        Assert.Contains(
+            $"for mx.example.net, {differs} {Site["second RSA"].Hash} and we show {Site["second P-384"].Hash}",
+            Assert.Single(await Compared("first", "first RSA", "second P-384")));
+        Assert.Contains(
+            $"for mx.example.net under TLS 1.2 with ECDSA, {differs}",
+            Assert.Single(await Compared("first", "first RSA", "second RSA", "second P-384")));
+        Assert.Contains($"for a sender that names no host, {differs}", Assert.Single(await Compared("second RSA")));
+
+        async Task<IEnumerable<string>> Compared(params string[] pairs) => (await CommandRun.At(
+            TimeProvider.System,
+            [
+                "check", "--listen", $"127.0.0.1:{Ports.Next()}", "--resolver", Mx.DeadResolver, "--db", scratch["greylist.db"],
+                "--hostname", "mx.example.org", "--gateway", "192.0.2.9", "--backend", postfix.Endpoint, .. Flags(pairs),
+            ])).Lines.Where(line => line.Contains(" shows "));
+    }
+
+    private string[] Flags(params string[] pairs) => [.. pairs.SelectMany(name => Site[name].Write(scratch, name))];
+
+    private async Task<Postfix> Backend()
+    {
+        string Chain(string name) => scratch.Write(name.Replace(' ', '-') + ".chain", Site[name].KeyPem + Site[name].ChainPem);
+        return await Postfix.Start(
+            Postfix.ProxyProtocol, "smtpd_tls_security_level = may", "smtpd_tls_loglevel = 1",
+            $"smtpd_tls_chain_files = {Chain("first")}, {Chain("first RSA")}",
+            $"tls_server_sni_maps = inline:{{ {{mx.example.net = {Chain("second RSA")}}} }}");
     }
 
     private static async Task<string> Served(Mx mx, string name)
