@@ -40,7 +40,7 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         var certificates = new CertificateCheck(config.Hostname(), time.GetUtcNow());
         findings.AddRange(
             certificates.Run(TlsPart.Files(config), config.Get(ProcessSettings.User) is not null || KeyReader.IsPackaged));
-        await CheckBackendsAsync();
+        await CheckBackendsAsync(certificates.Pairs);
         return findings;
     }
 
@@ -95,7 +95,7 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
         };
     }
 
-    private async Task CheckBackendsAsync()
+    private async Task CheckBackendsAsync(IReadOnlyList<CertificatePair> pairs)
     {
         if (!config.HasBackend())
         {
@@ -112,7 +112,11 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             var eachBackend = await CommandLoop.RunAsync(time, loop =>
                 Task.WhenAll(options.Servers.Select(
                     new BackendCheck(loop, options, tls, offersTls, gateways) { Endpoints = config.Endpoints() }.RunAsync)));
-            findings.AddRange(eachBackend.SelectMany(each => each));
+            // Another visit to a backend that has failed would only double the wait.
+            var working = options.Servers.Where((_, index) => eachBackend[index].All(each => each.Grade != Grade.Failure));
+            var compared = await CommandLoop.RunAsync(time, loop =>
+                Task.WhenAll(working.Select(new CertificateComparison(loop, options, pairs, config.Hostname()).RunAsync)));
+            findings.AddRange(eachBackend.Concat(compared).SelectMany(each => each));
         }
         catch (InputException error)
         {

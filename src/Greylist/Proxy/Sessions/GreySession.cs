@@ -39,7 +39,10 @@ internal sealed class GreySession(
     private SessionEvents? Events => arrival.Events;
 
     private ClientIdentity ClientIdentity =>
-        new(new Origin(arrival.Client, arrival.Server ?? channel.Link.Local), Name: null, dialogue.Hello, channel.IsSecure);
+        new(new Origin(arrival.Client, arrival.Server ?? channel.Link.Local), Name: null, dialogue.Hello, channel.IsSecure)
+        {
+            ServerName = channel.Tls?.ServerName,
+        };
 
     private HandOver HandOver =>
         handOver ??= new HandOver(backends, Client, judge.Dns, () => Events?.NewOutgoing(), log);

@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Net.Security;
 using System.Security.Cryptography.X509Certificates;
+using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
 namespace Greylist.Proxy.Tls;
