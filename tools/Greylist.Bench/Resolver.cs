@@ -86,7 +86,8 @@ internal sealed class Resolver : IDisposable
         (A, [var d, var c, var b, _, var list, "list", "example"]) => IsListed(list, b, $"{b}.{c}.{d}") ? [127, 0, 0, 2] : null,
         (A, ["mail" or ['d', 's', 'l', ..], { Length: 8 } letters, .., "example"]) =>
             [.. letters.Chunk(2).Select(pair => (byte)(((pair[0] - 'k') << 4) + pair[1] - 'k'))],
-        (Ptr, [var d, var c, var b, var a, "in-addr", "arpa"]) => [.. NameOf($"{a}.{b}.{c}.{d}").Split('.').SelectMany(Counted), 0],
+        (Ptr, [var d, var c, var b, var a, "in-addr", "arpa"]) =>
+            [.. NameOf($"{a}.{b}.{c}.{d}").Split('.').SelectMany(Counted), 0],
         (Txt, [.., "spf", "example"]) => Counted($"v=spf1 ip4:127.{PassesSpf}.0.0/16 -all"),
         _ => null,
     };

@@ -29,7 +29,8 @@ internal static class Soak
         using var dns = new Resolver();
         var policyPort = Ports.Next();
         using var server = await Server.Greylist(
-            "--backend", postfix.Endpoint, "--policy-listen", $"127.0.0.1:{policyPort}", "-C", scratch["cert"], "-K", scratch["key"],
+            "--backend", postfix.Endpoint, "--policy-listen", $"127.0.0.1:{policyPort}",
+            "-C", scratch["cert"], "-K", scratch["key"],
             "--resolver", Resolver.Endpoint, "-S", "1", "--passtime", "1s", "--greyexp", "2m", "--whiteexp", "2m",
             "--events", scratch["events"], "--selective", "--learn-domains", "--dnsbl-threshold", "2",
             "--dnsbl", $"{Resolver.Lists[0]}*-1", "--dnsbl", Resolver.Lists[1], "--dnsbl", Resolver.Lists[2],

@@ -2,10 +2,10 @@ using Greylist.Spf;
 
 namespace Greylist.Policy;
 
-/// <summary>Recognises a bounce that another host of one organisation retries. It has no sender domain, so HELO names count.</summary>
+/// <summary>Recognises a bounce that another host of one organisation retries, by the two HELO names.</summary>
 internal static class BouncePool
 {
-    /// <summary>The first of the ripe rows whose client, like the attempt's, has a proven name in the same registered domain.</summary>
+    /// <summary>The first ripe row whose client, like the attempt's, has a proven name in the same registered domain.</summary>
     public static async Task<TripletRow?> FindAsync(Facts facts, IEnumerable<TripletRow> ripe)
     {
         if (facts.Attempt is not { Sender.IsNull: true, SpfDomain: { } name })
@@ -28,6 +28,7 @@ internal static class BouncePool
 
     /// <summary>A provider's name for a home line resolves too, but its customers are strangers to each other.</summary>
     private static async Task<bool> OwnsItsNameAsync(Attempt attempt, ClientFacts dns) =>
-        (!GenericNames.IsGeneric(attempt.SpfDomain!, attempt.Client) && await dns.ResolvesToAsync(attempt.SpfDomain!, attempt.Client))
+        (!GenericNames.IsGeneric(attempt.SpfDomain!, attempt.Client)
+            && await dns.ResolvesToAsync(attempt.SpfDomain!, attempt.Client))
         || await dns.SpfAsync(attempt) == SenderStanding.Passes;
 }

@@ -59,8 +59,8 @@ internal sealed record TripletLookup(TripletRow Row, bool IsNew, IReadOnlyList<T
             .ToList();
         if (others.MinBy(row => row.FirstSeen) is not { } first || first.FirstSeen > Row.FirstSeen)
             return this;
-        var attempts = Row.Attempts + others.Sum(row => row.Attempts);
-        return this with { Row = first with { Attempts = attempts, SpokeEarly = (IsNew ? first : Row).SpokeEarly }, IsNew = false };
+        var (attempts, spokeEarly) = (Row.Attempts + others.Sum(row => row.Attempts), (IsNew ? first : Row).SpokeEarly);
+        return this with { Row = first with { Attempts = attempts, SpokeEarly = spokeEarly }, IsNew = false };
     }
 }
 

@@ -136,7 +136,8 @@ internal sealed class SharedStore : IStore
         var earlier = copy is null ? overflowed : overflowed?.Merge(copy) ?? copy;
 
         // This host's cap does not concern a triplet that another host has stored.
-        if (here is { Row.IsOverflow: true } && await redis.SightAsync(fresh, copy: null, record: false) is { IsNew: true } unknown)
+        if (here is { Row.IsOverflow: true }
+            && await redis.SightAsync(fresh, copy: null, record: false) is { IsNew: true } unknown)
         {
             var row = earlier is null ? fresh : earlier with { Attempts = record ? 2 : 1 };
             if (record && copy is null)

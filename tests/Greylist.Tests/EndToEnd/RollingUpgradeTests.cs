@@ -27,7 +27,8 @@ public sealed class RollingUpgradeTests : StoreLab
         {
             foreach (var (i, (sender, _)) in senders.Index())
                 Assert.Equal(Sender.Greylisted, await old.Attempt($"127.2.{i}.1", sender));
-            foreach (var edit in (string[])["db -a 127.3.0.1", "db -t -a 127.3.0.2", "db -T -a lure@example.org", "pause dora@example.org"])
+            foreach (var edit in (string[])
+                ["db -a 127.3.0.1", "db -t -a 127.3.0.2", "db -T -a lure@example.org", "pause dora@example.org"])
                 (await old.Command([.. edit.Split(' '), .. store])).Succeeded();
             dump = (await old.Command(["db", .. store])).Succeeded().Output;
         }
@@ -59,7 +60,8 @@ public sealed class RollingUpgradeTests : StoreLab
         Assert.StartsWith("250", await one.Attempt("127.1.0.1"));
         var fresh = 0;
         await Wait.Until(async () => await two.Attempt("127.1.1.1", to: $"new{fresh++}@example.org") is ['2', ..]);
-        Assert.Contains("rule=learned-domain", (await two.Command(["explain", "127.1.2.1", Sender.From, "x@example.org", .. store])).Output);
+        var explained = await two.Command(["explain", "127.1.2.1", Sender.From, "dora@example.org", .. store]);
+        Assert.Contains("rule=learned-domain", explained.Output);
 
         // The second attempt is past the cap, and leaves a fingerprint that the other new host finds.
         Assert.Equal(Sender.Greylisted, await one.Attempt("127.2.0.1", "b-1001@example.net"));
@@ -68,7 +70,8 @@ public sealed class RollingUpgradeTests : StoreLab
 
         await old.Restart();
         Assert.StartsWith("250", await old.Attempt("127.2.0.1", "b-1001@example.net"));
-        Assert.Equal(["127.1.0.1", "127.2.0.1", "127.2.0.2"], (await old.Command(["export", "white", .. store])).Succeeded().Lines);
+        Assert.Equal(
+            ["127.1.0.1", "127.2.0.1", "127.2.0.2"], (await old.Command(["export", "white", .. store])).Succeeded().Lines);
         (await old.Command(["db", .. store])).Succeeded();
         Assert.DoesNotContain("error", old.Process.Log);
         Assert.Equal(["example.com"], (await one.Command(["export", "domains", .. store])).Succeeded().Lines);

@@ -25,8 +25,8 @@ public class LearnedDomainTests
         Assert.Equal("converse unknown", rig.Route("198.51.100.1"));
         Assert.Equal("defer first-attempt", await rig.Try("203.0.113.9", to: Carol));
         Assert.Equal("defer first-attempt", await rig.Try("198.51.100.1", "cy@sub.example.com", Carol));
-        var early = new Attempt(Address.Parse("198.51.100.2"), "mx.example.com", new(Sender.From), new(Carol)) { SpokeEarly = true };
-        Assert.Equal("defer early-talker", await rig.Try(early));
+        var early = new Attempt(Address.Parse("198.51.100.2"), "mx.example.com", new(Sender.From), new(Carol));
+        Assert.Equal("defer early-talker", await rig.Try(early with { SpokeEarly = true }));
 
         rig.Dns.Fail();
         rig.Wait("2d");
@@ -137,7 +137,8 @@ public class LearnedDomainTests
         Assert.Contains("example.com", Learned(rig));
     }
 
-    private static List<string> Learned(PolicyRig rig) => [.. rig.Parts.Entries.All(EntryKind.Domain).Select(entry => entry.Name)];
+    private static List<string> Learned(PolicyRig rig) =>
+        [.. rig.Parts.Entries.All(EntryKind.Domain).Select(entry => entry.Name)];
 
     private static async Task PassByRetrying(
         PolicyRig rig, string client = "192.0.2.1", string from = Sender.From, string to = Sender.To)
@@ -145,8 +146,8 @@ public class LearnedDomainTests
         await rig.Try(client, from, to);
         rig.Wait("5m");
         using var facts = rig.Parts.Greylister.Meet(Address.Parse(client));
-        var verdict = await rig.Parts.Greylister.JudgeAsync(new Attempt(facts.Address, "mx.example.com", new(from), new(to)), facts);
-        Assert.Equal(Rule.Ripe, verdict.Rule);
+        var retry = new Attempt(facts.Address, "mx.example.com", new(from), new(to));
+        Assert.Equal(Rule.Ripe, (await rig.Parts.Greylister.JudgeAsync(retry, facts)).Rule);
         await rig.Parts.Entries.Learning;
     }
 }

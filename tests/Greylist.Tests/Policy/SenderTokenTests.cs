@@ -1,3 +1,4 @@
+using System.Buffers.Text;
 using CsCheck;
 using Greylist.Policy;
 
@@ -76,7 +77,7 @@ public class SenderTokenTests
     {
         var tokens = Gen.OneOf(
             Gen.UInt.Select(number => $"{number}"), Gen.UInt.Select(number => $"{number:X8}"), Gen.Guid.Select(id => $"{id}"),
-            Gen.Byte.Array[18].Select(bytes => System.Buffers.Text.Base64Url.EncodeToString(bytes).Replace('-', 'x').Replace('_', 'y')));
+            Gen.Byte.Array[18].Select(bytes => Base64Url.EncodeToString(bytes).Replace('-', 'x').Replace('_', 'y')));
         foreach (var (token, separator) in Gen.Select(tokens, Gen.Char["-_.=+"]).Cases(1000))
             Assert.Equal("news@example.net", new Mailbox($"news{separator}{token}@example.net").Stem);
     }

@@ -25,5 +25,9 @@ public class StoredFormatTests
             ],
             (await mx.Command("db")).Lines.Order(StringComparer.Ordinal));
         Assert.Contains("rule=ripe", (await mx.Command("explain", "192.0.2.8", "ann@example.com", "bob@example.org")).Output);
+        if (format < 2)
+            return;
+        Assert.Equal(["example.com"], (await mx.Command("export", "domains")).Lines);
+        Assert.Contains("rule=ripe", (await mx.Command("explain", "203.0.113.2", "b-7@example.net", "bob@example.org")).Output);
     }
 }

@@ -1,6 +1,6 @@
 namespace Greylist.Policy.Rules;
 
-/// <summary>No rule after this one lets an early talker in. Its triplet is stored, so that a well-mannered retry passes.</summary>
+/// <summary>No rule after this one lets an early talker in. Its triplet is stored, so that a patient retry passes.</summary>
 internal static class EarlyTalkerRule
 {
     private static readonly Verdict Early = new(

@@ -47,7 +47,8 @@ internal sealed class RedisKeys(string prefix)
     }
 
     /// <summary>Exists while the triplet's latest attempt is an early talker's. It lies on the shard of its shelves.</summary>
-    public RedisKey EarlyTalkOf(Triplet triplet) => $"{start}early:{{{Digest(triplet.PoolKey, PoolDigestLength)}}}:{IdOf(triplet)}";
+    public RedisKey EarlyTalkOf(Triplet triplet) =>
+        $"{start}early:{{{Digest(triplet.PoolKey, PoolDigestLength)}}}:{IdOf(triplet)}";
 
     public RedisKey BucketOf(OverflowPrint print) => $"{start}overflow:{print.Bucket}";
 

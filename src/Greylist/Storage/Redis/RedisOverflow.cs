@@ -2,7 +2,7 @@ using Greylist.Policy;
 
 namespace Greylist.Storage.Redis;
 
-/// <summary>The overflow table, which <see cref="OverflowPrint"/> describes. A bucket is one string, a fingerprint a line.</summary>
+/// <summary>The overflow table, which <see cref="OverflowPrint"/> describes. A bucket is one string of lines.</summary>
 internal sealed class RedisOverflow(RedisLink link, RedisKeys keys, RedisClock clock)
 {
     /// <summary>KEYS: the bucket. ARGV: the id. Returns its two times, or nothing.</summary>

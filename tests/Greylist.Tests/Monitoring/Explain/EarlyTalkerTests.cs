@@ -23,7 +23,8 @@ public class EarlyTalkerTests
         }
 
         await daemon.Text("db", "-a", "127.0.1.1");
-        await Wait.Until(async () => (await daemon.Text("explain", "127.0.1.1")).Contains("rule=white", StringComparison.Ordinal));
+        await Wait.Until(
+            async () => (await daemon.Text("explain", "127.0.1.1")).Contains("rule=white", StringComparison.Ordinal));
         Assert.StartsWith("250", await TalkEarly());
 
         async Task<string> TalkEarly()
