@@ -21,6 +21,7 @@ internal sealed class Backends
 
     private readonly BackendOptions options;
     private readonly EventLoop loop;
+    private readonly ITlsClient tls;
     private readonly DnsResolver dns;
     private readonly BackendConnector connector;
     private readonly ILogger log;
@@ -28,7 +29,7 @@ internal sealed class Backends
 
     public Backends(BackendOptions options, EventLoop loop, ITlsClient tls, DnsResolver dns, ILogger log)
     {
-        (this.options, this.loop, this.dns, this.log) = (options, loop, dns, log);
+        (this.options, this.loop, this.tls, this.dns, this.log) = (options, loop, tls, dns, log);
         connector = new BackendConnector(loop, options, tls);
         All = [.. options.Servers.Select(
             server => new Backend(server, new BackendProbe(connector, options), options, loop, log))];
@@ -105,6 +106,9 @@ internal sealed class Backends
                 throw;
             }
         }))?.Link;
+
+    /// <summary>Our own handshake on a relayed connection, where the backend has just agreed to the client's STARTTLS.</summary>
+    public Task SecureAsync(BackendLink link, string? serverName) => link.SecureAsync(tls, options.Timeout, serverName);
 
     private void WarnOfHiddenTls(Backend backend)
     {

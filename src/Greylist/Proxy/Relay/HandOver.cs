@@ -152,8 +152,12 @@ internal sealed partial class HandOver(
     {
         if (reply.Code < 500 || backend is null || reply.Bytes.Span[4..].StartsWith("5.1."u8))
             return reply;
-        var mayNeedLogin = WantedLogin || reply.Code == 530 || AboutLogin().IsMatch(reply.ToString());
-        var proof = mayNeedLogin && backend.Extensions.Has("AUTH") ? "login" : null;
+        // Without a certificate of ours, the client has also missed whatever the backend offers only inside TLS.
+        var hidden = backends.OffersTls ? null : backend.Backend;
+        var offersLogin = backend.Extensions.Has("AUTH") || hidden?.Extensions?.Has("AUTH") == true;
+        var proof = backend.AskedForCertificate || hidden?.AsksForCertificate == true ? "certificate"
+            : offersLogin && (WantedLogin || reply.Code == 530 || AboutLogin().IsMatch(reply.ToString())) ? "login"
+            : null;
         if (proof is null)
             return reply;
         log.Info($"{client}: deferred, since the backend could not see its {proof} and said {Text.Quote(reply.ToString())}");

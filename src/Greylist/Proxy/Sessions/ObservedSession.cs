@@ -3,6 +3,7 @@ using Greylist.Monitoring.Events;
 using Greylist.Policy;
 using Greylist.Proxy.Relay;
 using Greylist.Proxy.Smtp;
+using Greylist.Proxy.Tls;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
@@ -16,6 +17,8 @@ internal sealed class ObservedSession : RelaySession
 {
     private readonly ClientChannel channel;
     private readonly RecipientJudge judge;
+    private readonly ObservedTls secure;
+    private readonly Origin origin;
     private readonly TrafficCounters counters;
     private readonly SessionEvents? events;
     private readonly ILogger log;
@@ -25,12 +28,13 @@ internal sealed class ObservedSession : RelaySession
     private bool inLogin;
 
     public ObservedSession(
-        Arrival arrival, ProxyOptions options, Greylister policy, Backends backends, TrafficCounters counters,
+        Arrival arrival, ProxyOptions options, Greylister policy, Backends backends, ITlsServer? tls, TrafficCounters counters,
         EventLoop loop, ILogger log) : base(arrival, backends, counters, loop.Time, log)
     {
         channel = new ClientChannel(arrival.Link, arrival.Events, options, loop);
-        judge = new RecipientJudge(arrival, options, policy, canAdmit: backends.All.Count > 0, log);
-        (this.counters, events, this.log) = (counters, arrival.Events, log);
+        judge = new RecipientJudge(arrival, options, policy, canAdmit: true, log);
+        secure = new ObservedTls(tls, backends, channel, judge.Dns);
+        (origin, this.counters, events, this.log) = (arrival.Origin, counters, arrival.Events, log);
     }
 
     protected override Link Link => channel.Link;
@@ -86,7 +90,7 @@ internal sealed class ObservedSession : RelaySession
         return (command.Verb, reply.Code) switch
         {
             (_, 354) => await channel.SendAsync(reply) ? await MessageAsync(backend) : null,
-            (Verb.StartTls, 220) => await channel.SendAsync(reply) ? await StopWatchingAsync(backend, "it starts TLS") : null,
+            (Verb.StartTls, 220) => await StartTlsAsync(backend, reply),
             _ => reply,
         };
     }
@@ -147,6 +151,19 @@ internal sealed class ObservedSession : RelaySession
         events?.MessageEnded(reply, size);
         log.Info(LogLines.HandedOver(Client, size, reply));
         counters.Delivered += reply.IsPositive ? 1 : 0;
+    }
+
+    private async Task<Reply?> StartTlsAsync(BackendLink backend, Reply invitation)
+    {
+        // The backend has not heard what came behind STARTTLS, and would have dropped it.
+        channel.Input.Dispose();
+        if (!await channel.SendAsync(invitation))
+            return null;
+        var (link, obstacle) = await secure.StartAsync(backend, new ClientIdentity(origin, Name: null, hello));
+        if (obstacle is null)
+            return channel.IsSecure ? await NextReplyAsync(backend) : null;
+        using (link)
+            return await StopWatchingAsync(link, $"it starts TLS, and {obstacle}");
     }
 
     private async Task<Reply?> StopWatchingAsync(BackendLink backend, string cause)

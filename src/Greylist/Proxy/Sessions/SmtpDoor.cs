@@ -101,7 +101,7 @@ internal sealed class SmtpDoor
         else if (kind == ConnectionKind.Relay)
             Start(new RelaySession(arrival, backends, counters, loop.Time, log), kind);
         else if (options.Observe)
-            Start(new ObservedSession(arrival, options, policy, backends, counters, loop, log), ConnectionKind.HandedOver);
+            Start(new ObservedSession(arrival, options, policy, backends, Tls, counters, loop, log), ConnectionKind.HandedOver);
         else
             Start(new GreySession(arrival, options, greetings, policy, backends, Tls, Table, counters, loop, log), kind);
     }
