@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Greylist.Configuration;
+using Greylist.Interop;
 using Greylist.Interop.Spamd;
 using Greylist.Policy;
 using Greylist.Runtime;
@@ -36,7 +37,7 @@ internal sealed class DbCommand : Subcommand
           greylist db -d 192.0.2.7            # free a trapped host
           greylist db                         # print all; GREY lines were made to wait
           greylist db -T -a lure@example.org  # add a spamtrap
-          greylist db import spamdb.txt       # load a dump
+          greylist db import spamdb.txt       # load a dump, or postgrey's postgrey_clients.db
         """,
         [
             .. StoreSettings.Group.Settings,
@@ -123,8 +124,7 @@ internal sealed class DbCommand : Subcommand
     {
         if (files is not [var file])
             throw new UsageException("import takes one file, or - for standard input");
-        var lines = file == "-" ? TextFile.Lines(Console.OpenStandardInput(), "standard input") : TextFile.Lines(file);
-        var import = new SpamdbImport(lines, invocation.Config.PolicyOptions(), invocation.Time.Now());
+        var import = ImportFile.Read(file, invocation.Config.PolicyOptions(), invocation.Time.Now(), invocation.Log.Warn);
         await using var store = await OpenToEditAsync(invocation, mayCreate: true);
         await store.ApplyAsync(import.ChangesTo(await store.ReadEntriesAsync()));
         invocation.Output.WriteLine($"imported {import.Summary}");

@@ -60,7 +60,13 @@ internal sealed class ExportCommand : Subcommand
     /// <summary>Without those that the operator's lists overrule, as they do in the daemon.</summary>
     private AddressSet Clients(Invocation invocation, EntryKind kind, IEnumerable<Entry> entries)
     {
-        var options = invocation.Config.ListOptions() with { Domains = null, ExemptRecipients = null, AllowedDomains = null };
+        var options = invocation.Config.ListOptions() with
+        {
+            Domains = null,
+            ExemptClients = [],
+            ExemptRecipients = [],
+            AllowedDomains = null,
+        };
         var spamdLists = kind == EntryKind.White
             ? SpamdConfPart.Open(invocation.Config, invocation.Time, invocation.Log)
             : null;

@@ -5,10 +5,10 @@ internal static class ListSettings
     public static readonly SettingGroup Group = new("Lists");
 
     public static readonly Setting<IReadOnlyList<string>> Nospamd = Group.List(
-        "nospamd", "FILE", Values.NotEmpty, "Addresses that are relayed at once, in pf's table syntax.");
+        "nospamd", "FILE", Values.NotEmpty, "Addresses that are relayed at once: a pf table or a Postfix cidr table.");
 
     public static readonly Setting<IReadOnlyList<string>> Blocklist = Group.List(
-        "blocklist", "FILE", Values.NotEmpty, "Addresses that are tarpitted, in pf's or spamd-setup's syntax.");
+        "blocklist", "FILE", Values.NotEmpty, "Addresses that are tarpitted: a published list, a pf table or a Postfix cidr table.");
 
     public static readonly Setting<string> BlocklistMessage = Group.Value(
         "blocklist-message", "TEXT", Values.Printable, "Your address %A is on a blocklist here.",
@@ -26,7 +26,10 @@ internal static class ListSettings
     public static readonly Setting<string?> Domains = Group.Optional(
         "domains", "FILE", Values.NotEmpty, "Sender domains that skip the wait when the client passes their SPF.");
 
-    public static readonly Setting<string?> ExemptRecipients = Group.Optional(
+    public static readonly Setting<IReadOnlyList<string>> ExemptClients = Group.List(
+        "exempt-clients", "FILE", Values.NotEmpty, "Clients that never wait, in the syntax of postgrey's whitelist_clients.");
+
+    public static readonly Setting<IReadOnlyList<string>> ExemptRecipients = Group.List(
         "exempt-recipients", "FILE", Values.NotEmpty, "Recipients that are never greylisted, besides postmaster and abuse.");
 
     public static readonly Setting<bool> GreylistPostmaster = Group.Switch(

@@ -96,6 +96,7 @@ internal static class Options
         Blocklists = config.Get(ListSettings.Blocklist),
         BlocklistMessage = config.Get(ListSettings.BlocklistMessage),
         Domains = config.Get(ListSettings.Domains),
+        ExemptClients = config.Get(ListSettings.ExemptClients),
         ExemptRecipients = config.Get(ListSettings.ExemptRecipients),
         AllowedDomains = config.Get(ListSettings.AllowedDomains),
         ExemptRoles = !config.Get(ListSettings.GreylistPostmaster),

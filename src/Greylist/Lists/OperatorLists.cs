@@ -14,9 +14,9 @@ internal sealed record ListOptions
 
     public required string? Domains { get; init; }
 
-    public IReadOnlyList<string> ExemptClients { get; init; } = [];
+    public required IReadOnlyList<string> ExemptClients { get; init; }
 
-    public required string? ExemptRecipients { get; init; }
+    public required IReadOnlyList<string> ExemptRecipients { get; init; }
 
     public required string? AllowedDomains { get; init; }
 
@@ -58,7 +58,7 @@ internal sealed class OperatorLists : ILists
         blocklists = [.. options.Blocklists.Select(path => Follow(BlocklistKind(path, options.BlocklistMessage), path))];
         domains = options.Domains is null ? null : Follow(DomainsKind, options.Domains);
         exemptClients = [.. options.ExemptClients.Select(path => Follow(ExemptClientsKind, path))];
-        exemptRecipients = options.ExemptRecipients is null ? [] : [Follow(ExemptRecipientsKind, options.ExemptRecipients)];
+        exemptRecipients = [.. options.ExemptRecipients.Select(path => Follow(ExemptRecipientsKind, path))];
         allowed = options.AllowedDomains is null ? null : Follow(AllowedKind, options.AllowedDomains);
         exemptRoles = options.ExemptRoles;
 

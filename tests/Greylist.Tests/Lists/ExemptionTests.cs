@@ -34,7 +34,7 @@ public sealed class ExemptionTests
             BlocklistMessage = "",
             Domains = null,
             ExemptClients = [],
-            ExemptRecipients = scratch.Write("exempt", "@example.org"),
+            ExemptRecipients = [scratch.Write("exempt", "@example.org")],
             AllowedDomains = null,
             ExemptRoles = true,
         };
