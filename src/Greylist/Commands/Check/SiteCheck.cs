@@ -33,7 +33,9 @@ internal sealed class SiteCheck(Invocation invocation, TimeSpan oldestList, IRea
             ?? new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), time, NullLogger.Instance);
         CheckLists(store);
         findings.AddRange(LocalTableCheck.Run(config));
-        findings.Add(await HostChecks.ResolverAsync(new DnsResolver(config.Get(PolicySettings.Resolver), time), time));
+        var resolver = new DnsResolver(config.Get(PolicySettings.Resolver), time);
+        findings.Add(await HostChecks.ResolverAsync(resolver, time));
+        findings.AddRange(await PolicyChecks.RunAsync(config.PolicyOptions(), resolver, time));
         // Certificates and backends belong to the SMTP door.
         if (config.Endpoints().Count == 0)
             return findings;
