@@ -42,14 +42,14 @@ internal sealed class BackendCheck(
     {
         List<Finding> findings = [];
         var habits = new BackendHabits(loop, strict, Connector, Probe);
-        if (await habits.IsPostscreenAsync(server))
+        // postscreen remembers who has waited, so all of the addresses below wait now, side by side.
+        if (await habits.DelaysGreetingAsync(server)
+            && (await Task.WhenAll(Strangers.Concat(gateways).Select(client => GreetsAsync(server, client)))).Contains(true))
         {
             findings.Add(Finding.Warning(
                 "backend",
-                $"{server} is postscreen, which makes each new client wait once more; set backend to a service that runs smtpd"));
-            // It remembers who has waited, so all of the addresses below wait now, side by side.
-            await ((Task)Task.WhenAll(Strangers.Concat(gateways).Select(each => Probe.RunAsync(server, each, tryRelaying: false))))
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+                $"{server} makes each new client wait for its greeting, so probably it is postscreen; "
+                + "set backend to a service that runs smtpd"));
         }
 
         var isFirst = true;
@@ -85,6 +85,19 @@ internal sealed class BackendCheck(
         if (options.Identity != BackendIdentity.None && gateways.Where(CanReachUs).ToList() is [_, ..] likely)
             findings.Add(await GatewaysAsync(server, likely));
         return findings;
+    }
+
+    private async Task<bool> GreetsAsync(HostAndPort server, Address client)
+    {
+        try
+        {
+            await Probe.RunAsync(server, client, tryRelaying: false);
+            return true;
+        }
+        catch (BackendException)
+        {
+            return false;
+        }
     }
 
     /// <summary><c>[::]</c> takes both families.</summary>

@@ -16,8 +16,8 @@ internal sealed class BackendHabits(EventLoop loop, BackendOptions options, Back
     private static readonly TimeSpan GreetingLimit = TimeSpan.FromSeconds(3);
     private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(700);
 
-    /// <summary>postscreen sends a client that it does not know one line of a greeting, and the last some seconds later.</summary>
-    public async Task<bool> IsPostscreenAsync(HostAndPort server)
+    /// <summary>postscreen sends a client that it does not know at most one line, and ends the greeting seconds later.</summary>
+    public async Task<bool> DelaysGreetingAsync(HostAndPort server)
     {
         if (options.Identity is not (BackendIdentity.ProxyV1 or BackendIdentity.ProxyV2))
             return false;
@@ -29,7 +29,7 @@ internal sealed class BackendHabits(EventLoop loop, BackendOptions options, Back
             await link.WriteAsync(options.Identity == BackendIdentity.ProxyV1 ? ProxyHeader.V1(origin) : ProxyHeader.V2(origin));
             var heard = Encoding.Latin1.GetString(buffer, 0, Math.Max(0, await link.ReadAsync(buffer)));
             if (heard.Split("\r\n") is not [['2', '2', '0', '-', ..], ""])
-                return false;
+                return link.Interruption == Interruption.Timeout;
             var rest = link.ReadAsync(buffer).AsTask();
             return await Task.WhenAny(rest, loop.Delay(Pause)) != rest;
         }

@@ -71,8 +71,11 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
             return true;
         if (!ProbeLeftItOpen)
             return false;
-        await probe.RunAsync(server, client, tryRelaying: false);
+        var isUnknown = Extensions is null;
+        var offer = await probe.RunAsync(server, client, tryRelaying: false, tryTls: isUnknown);
         FoundSafe();
+        if (isUnknown)
+            Hear(offer);
         return true;
     }
 
@@ -129,6 +132,16 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
     private void FoundSafe() =>
         safeUntil = loop.After(ProbeLeftItOpen && options.Identity == BackendIdentity.ProxyV2 ? HealthyInterval : SafeFor);
 
+    private void Hear(Offer offer)
+    {
+        if (offer.TlsFault is { } fault)
+            tlsAlarm.Raise(fault);
+        else
+            tlsAlarm.Clear();
+        AsksForCertificate = offer.AsksForCertificate;
+        Hear(offer.Extensions, offer.HasTls);
+    }
+
     private void Hear(Extensions extensions, bool offersTls)
     {
         (Extensions, OffersTls) = (extensions, offersTls);
@@ -146,12 +159,7 @@ internal sealed class Backend(HostAndPort server, BackendProbe probe, BackendOpt
             alarm.Clear();
             if (!tryTls)
                 return null;
-            if (offer.TlsFault is { } fault)
-                tlsAlarm.Raise(fault);
-            else
-                tlsAlarm.Clear();
-            AsksForCertificate = offer.AsksForCertificate;
-            Hear(offer.Extensions, offer.HasTls);
+            Hear(offer);
         }
         catch (BackendException error)
         {

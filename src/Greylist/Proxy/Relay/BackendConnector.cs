@@ -34,8 +34,8 @@ internal sealed class BackendConnector(EventLoop loop, BackendOptions options, I
     private string IdentityAdvice => options.Identity switch
     {
         BackendIdentity.ProxyV2 or BackendIdentity.ProxyV1 =>
-            "the mail server must expect a PROXY header on this port (Postfix: smtpd_upstream_proxy_protocol=haproxy, "
-            + "Exim: hosts_proxy, OpenSMTPD: proxy-v2), or else change backend-identity",
+            "the mail server must expect a PROXY header on this port (Postfix: smtpd, not postscreen, "
+            + "with smtpd_upstream_proxy_protocol=haproxy, Exim: hosts_proxy, OpenSMTPD: proxy-v2), or else change backend-identity",
         _ => "if the mail server expects a PROXY header on this port, set backend-identity to proxy-v2",
     };
 

@@ -55,6 +55,16 @@ public sealed class BackendHabitsTests : IDisposable
         Assert.Contains("is postscreen", await Check(0, screen));
     }
 
+    [FactNeeding(Needs.Root, "postfix")]
+    public async Task A_wait_in_silence_is_noticed_too()
+    {
+        using var postfix = await Postfix.Start(
+            Postfix.ProxyProtocol, "smtpd_delay_reject = no", "smtpd_client_restrictions = check_client_access $slow",
+            "slow = inline:{ { 198.18 = sleep 6 }, { 198.19 = sleep 6 } }");
+
+        Assert.Contains("makes each new client wait for its greeting", await Check(0, postfix.Endpoint));
+    }
+
     [TheoryNeeding(Needs.Root, UnpackedServer.EximHeavy, DebianExim.Configuration)]
     [InlineData("", @"took only \d+ connections at once.*raise smtp_accept_max")]
     [InlineData("smtp_accept_max_per_host = 9", @"took only \d connections at once.*smtp_accept_max_per_host")]

@@ -59,6 +59,16 @@ public sealed class UnwelcomeProbeTests(UnwelcomeProbeTests.Sites sites) : IClas
     }
 
     [FactNeeding(Needs.Root, "postfix")]
+    public async Task What_the_backend_offers_is_learned_from_a_real_client()
+    {
+        await using var mx = await Start("client", "proxy-v2");
+        Assert.StartsWith("250", await mx.Attempt(Listed));
+        using var stranger = await mx.Greeted(Client);
+
+        Assert.Contains("SIZE 40000000", await stranger.Ask("EHLO mx.example.com"));
+    }
+
+    [FactNeeding(Needs.Root, "postfix")]
     public async Task The_open_relay_guard_holds_where_the_probe_cannot_look()
     {
         await using var mx = await Start("client, and XCLIENT for most", "proxy-v2");
