@@ -75,7 +75,8 @@ internal sealed class Responder(PolicyServiceOptions options, Greylister policy,
             var action = ActionFor(request, client, verdict);
             Report(request, attempt, verdict, action);
             worst = action.Code > worst.Code ? action : worst;
-            waited ??= verdict is { Outcome: Outcome.Admit, Row.PassedAt: null } && !options.Observe ? verdict.Waited : null;
+            // A triplet that has passed before tells of an earlier message's wait.
+            waited ??= verdict.Row?.PassedAt is null && !options.Observe ? verdict.Waited : null;
         }
 
         if (worst != AccessAction.Dunno || waited is null || messages.Open(request) is not { HasHeader: false } notes)

@@ -12,18 +12,20 @@ internal static partial class HostChecks
 
     private static readonly TimeSpan ResolverLimit = TimeSpan.FromSeconds(5);
 
-    public static Finding Listener(Endpoint endpoint)
+    public static Finding Listener(Endpoint endpoint) => Listener(endpoint, "listen");
+
+    public static Finding Listener(Endpoint endpoint, string setting)
     {
         try
         {
             var anyPort = (endpoint with { Port = 0 }).ToIPEndPoint();
             using var socket = new Socket(anyPort.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
             socket.Bind(anyPort);
-            return Finding.Ok("listen", $"{endpoint} is on this host");
+            return Finding.Ok(setting, $"{endpoint} is on this host");
         }
         catch (SocketException error)
         {
-            return Finding.Failure("listen", $"{endpoint}: {error.Message}; give an address of this host");
+            return Finding.Failure(setting, $"{endpoint}: {error.Message}; set {setting} to an address of this host");
         }
     }
 

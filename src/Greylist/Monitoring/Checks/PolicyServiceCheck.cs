@@ -11,7 +11,7 @@ internal static class PolicyServiceCheck
     {
         if (endpoint.Port is not { } port)
             return Socket(endpoint.Path!);
-        var finding = HostChecks.Listener(port) with { Part = Part };
+        var finding = HostChecks.Listener(port, Part);
         return finding.Grade == Grade.Ok && endpoint.Warning is { } warning ? Finding.Warning(Part, warning) : finding;
     }
 
