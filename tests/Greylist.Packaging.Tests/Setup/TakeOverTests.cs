@@ -66,10 +66,9 @@ public class TakeOverTests
     }
 
     [SiteFact("postgrey")]
-    public async Task As_a_policy_service_it_stands_where_postgrey_stood_and_mail_flows_without_it()
+    public async Task As_a_policy_service_it_stands_where_postgrey_stood_and_mail_flows_without_either()
     {
         using var site = await Start(Postgrey);
-        var before = await site.Files();
 
         await site.Run("greylist setup --policy --apply");
 
@@ -78,9 +77,12 @@ public class TakeOverTests
             "reject_unauth_destination, check_policy_service { inet:127.0.0.1:10123, default_action=DUNNO }, check_sender_access",
             await site.Run("postconf -h smtpd_recipient_restrictions"));
         await HasTakenOver(site);
-        await site.Run("systemctl stop greylist.service");
+        await site.Run("systemctl stop greylist.service; systemctl stop postgrey.service");
         Assert.Contains(Queued, await site.Mail("203.0.113.99", "-f new@example.com"));
-        await site.Undo(before);
+
+        Assert.Contains("postgrey does not run any more", await site.Run("greylist setup --undo"));
+        Assert.DoesNotContain("check_policy_service", await site.Run("postconf -n"));
+        Assert.Contains(Queued, await site.Mail("203.0.113.98"));
     }
 
     private static async Task HasTakenOver(PostfixSite site)

@@ -27,6 +27,8 @@ internal sealed class Uninstaller(UndoRecord record, string configFile, Screen s
             Done(isEdited ? $"took setup's lines out of {file.Path}, and kept your later edits"
                 : bytes is null ? $"removed {file.Path}" : $"restored {file.Path}");
         }
+        if (record.Postgrey is not null && !PostgreyCommand.All().Exists(each => each.IsRunning))
+            LeaveOut(new PostgreyCommand(record.Postgrey, IsRunning: false));
         if (withSystemd)
             RestoreServices(keepsOurs);
         File.Delete(UndoRecord.PathFor(configFile));
@@ -50,6 +52,20 @@ internal sealed class Uninstaller(UndoRecord record, string configFile, Screen s
 
     private bool NeedsUs(byte[]? postfixFile) => PostfixSyntax.Entries(Encoding.Latin1.GetString(postfixFile ?? []))
         .Any(entry => entry.Text.Contains(record.Meeting, StringComparison.Ordinal));
+
+    /// <summary>Postfix would defer all mail for a policy service that is gone.</summary>
+    private void LeaveOut(PostgreyCommand postgrey)
+    {
+        var drafts = Array.ConvertAll(
+            ["main.cf", "master.cf"], name => new Draft($"{record.PostfixFolder}/{name}", isOurs: false));
+        new PostgreyCalls(Postconf.Read(record.PostfixFolder), address => postgrey.ListensAt(address) ? postgrey : null)
+            .Remove(drafts[0], drafts[1], replacement: null);
+        foreach (var change in drafts.Where(draft => draft.Edits.Count > 0).Select(draft => draft.ToChange()))
+        {
+            change.Write(change.After);
+            screen.Line(new Cell("warn", Tone.Notice), $"  postgrey does not run any more, so {change.Path} does not call it");
+        }
+    }
 
     /// <param name="keepsOurs">The configuration still claims port 25, so the daemon must stay off.</param>
     private void RestoreServices(bool keepsOurs)

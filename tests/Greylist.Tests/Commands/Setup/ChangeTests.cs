@@ -82,6 +82,7 @@ public sealed class ChangeTests : IDisposable
         scratch.Write("greylist.toml.undo", """
             { "format": 1, "finished": true, "policy": false, "observe": false, "postfix_folder": "/etc/postfix",
               "meeting": "127.0.0.1:2525", "port25": ["0.0.0.0:25"], "daemon_was_enabled": false, "daemon_was_running": false,
+              "postgrey": null,
               "files": [{ "path": "/a/master.cf", "is_ours": false, "before": "YQo=", "after": "Ygo=", "trial": null }] }
             """);
 

@@ -29,6 +29,9 @@ internal sealed record UndoRecord
     /// <summary>The endpoints at which port 25 answers, before and after.</summary>
     public required IReadOnlyList<string> Port25 { get; init; }
 
+    /// <summary>The command line of the running postgrey that Postfix called, if there was one.</summary>
+    public required string? Postgrey { get; init; }
+
     public required bool DaemonWasEnabled { get; init; }
 
     public required bool DaemonWasRunning { get; init; }

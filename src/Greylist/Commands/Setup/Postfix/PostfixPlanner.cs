@@ -22,17 +22,15 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
             plan.Obstacle("The configuration has the key firewall, and setup does not write firewall rules. Take the key out.");
 
         string meeting;
-        var postgrey = new Postgrey(plan, settings, port25.Settings);
-        if (policy)
+        var call = policy ? new PolicyCall(plan, settings, mainCf, masterCf, port25) : null;
+        var postgrey = new Postgrey(plan, settings, port25.Settings).Run(mainCf, masterCf, call?.Restriction);
+        if (call is not null)
         {
-            var call = new PolicyCall(plan, settings, mainCf, masterCf, port25);
-            postgrey.Run(mainCf, masterCf, call.Restriction);
             call.Run();
             meeting = call.Address["inet:".Length..];
         }
         else
         {
-            postgrey.Run(mainCf, masterCf, replacement: null);
             meeting = new BackendMove(plan, settings, masterCf, port25).Run();
             new Certificates(plan, settings, port25.Settings).Run();
             if (port25.HasPostscreen)
@@ -50,6 +48,7 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
             PostfixFolder = postfix.Folder,
             Meeting = meeting,
             Port25 = [.. port25.Endpoints.Select(endpoint => $"{endpoint}")],
+            Postgrey = postgrey is { IsRunning: true } ? postgrey.Line : null,
             DaemonWasEnabled = false,
             DaemonWasRunning = false,
             Files = [.. plan.Changed.Select(draft => draft.ToChange())],
@@ -70,7 +69,7 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
         if (DomainName.TryParse(hostname, out _))
             settings.Offer(ListenSettings.Hostname, SettingsEditor.Quote(hostname), "Greylist goes by Postfix's name.");
         settings.Offer(Pending.Of("selective"), "true", FewWait);
-        settings.Offer(Pending.Of("learn-domains"), "true", FewWait);
+        settings.Offer(PolicySettings.LearnDomains, "true", FewWait);
         if (!settings.Has(PolicySettings.SpamdTimings))
             settings.Offer(PolicySettings.PassTime, "\"1m\"", "Many real senders retry in less than five minutes.");
         if (!File.Exists(configFile))
