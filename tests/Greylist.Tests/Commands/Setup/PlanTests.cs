@@ -69,6 +69,7 @@ public sealed class PlanTests : IDisposable
     [InlineData("smtpd_upstream_proxy_protocol = haproxy", Smtp, "accept-proxy-from")]
     [InlineData("mynetworks = ldap:/etc/postfix/hosts.cf", Smtp, "mynetworks has 'ldap:/etc/postfix/hosts.cf'")]
     [InlineData("postscreen_access_list = mysql:/a.cf", Screened, "postscreen_access_list has 'mysql:/a.cf'")]
+    [InlineData("postscreen_dnsbl_sites = bl.example*x", Screened, "cannot take over postscreen_dnsbl_sites")]
     [InlineData("smtpd_use_tls = yes\ntls_server_sni_maps = pgsql:/a.cf", Smtp, "cannot list the certificates in 'pgsql:/a.cf'")]
     public void What_is_not_understood_is_named(string mainCf, string masterCf, string named)
     {

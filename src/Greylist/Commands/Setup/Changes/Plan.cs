@@ -1,5 +1,6 @@
 using System.Text.RegularExpressions;
 using DiffPlex.Renderer;
+using Greylist.Policy.DnsLists;
 using Greylist.Runtime;
 
 namespace Greylist.Commands.Setup.Changes;
@@ -27,7 +28,7 @@ internal sealed partial class Plan
     public void Note(string text) => notes.Add(text);
 
     /// <summary>Something that setup does not understand, and so will not touch. The text says how to get past it.</summary>
-    public void Obstacle(string text) => obstacles.Add(text);
+    public void Obstacle(string text) => obstacles.Add(DnsListSite.WithoutKeys(text));
 
     public Draft Open(string path, bool isOurs)
     {
@@ -72,7 +73,7 @@ internal sealed partial class Plan
             foreach (var line in lines.Take(shown))
             {
                 var tone = line[0] switch { '+' => Tone.Good, '-' => Tone.Bad, _ => Tone.Faint };
-                screen.Line("    ", new Cell(line.Replace('\t', ' '), tone));
+                screen.Line("    ", new Cell(DnsListSite.WithoutKeys(line.Replace('\t', ' ')), tone));
             }
             if (shown < lines.Count)
                 screen.Line($"    ... and {lines.Count - shown} more lines");

@@ -26,7 +26,7 @@ internal sealed class SettingsEditor(Draft draft)
     /// <param name="value">In TOML.</param>
     public void Offer(Setting setting, string value, string reason)
     {
-        if (setting is not null && !Has(setting))
+        if (!Has(setting))
             Set(setting, value, reason);
     }
 

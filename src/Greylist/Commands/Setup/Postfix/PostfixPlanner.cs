@@ -68,7 +68,7 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
         const string FewWait = "Mail from servers that look real, and from domains that have proved themselves, does not wait.";
         if (DomainName.TryParse(hostname, out _))
             settings.Offer(ListenSettings.Hostname, SettingsEditor.Quote(hostname), "Greylist goes by Postfix's name.");
-        settings.Offer(Pending.Of("selective"), "true", FewWait);
+        settings.Offer(PolicySettings.Selective, "true", FewWait);
         settings.Offer(PolicySettings.LearnDomains, "true", FewWait);
         if (!settings.Has(PolicySettings.SpamdTimings))
             settings.Offer(PolicySettings.PassTime, "\"1m\"", "Many real senders retry in less than five minutes.");

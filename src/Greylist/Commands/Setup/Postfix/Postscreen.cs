@@ -30,15 +30,29 @@ internal sealed class Postscreen(Plan plan, SettingsEditor settings, Postconf po
         if (sites.Count == 0)
             return false;
         plan.Found("DNS lists", $"{sites.Count}, with the action {postscreen["postscreen_dnsbl_action"]}");
-        settings.Add(Pending.Of("dnsbl"), sites, Reason);
+        sites.ForEach(site => Validate(PolicySettings.Dnsbl, site, "postscreen_dnsbl_sites"));
+        settings.Add(PolicySettings.Dnsbl, sites, Reason);
         if (!Enforces("postscreen_dnsbl_action"))
         {
             plan.Note("postscreen only logged what its DNS lists said, so here they only make clients wait. "
                 + $"To refuse listed clients, set dnsbl-threshold = {postscreen["postscreen_dnsbl_threshold"]}.");
             return false;
         }
-        settings.Offer(Pending.Of("dnsbl-threshold"), postscreen["postscreen_dnsbl_threshold"], Reason);
+        Validate(PolicySettings.DnsblThreshold, postscreen["postscreen_dnsbl_threshold"], "postscreen_dnsbl_threshold");
+        settings.Offer(PolicySettings.DnsblThreshold, postscreen["postscreen_dnsbl_threshold"], Reason);
         return true;
+    }
+
+    private void Validate(Setting setting, string text, string parameter)
+    {
+        try
+        {
+            setting.Validate(text);
+        }
+        catch (FormatException error)
+        {
+            plan.Obstacle($"Greylist cannot take over {parameter}: {error.Message}.");
+        }
     }
 
     private bool TakeAccessList()
