@@ -26,7 +26,7 @@ internal sealed class SetupCommand : Subcommand
     public SetupCommand() : base(
         "setup",
         "Put Greylist into this host's mail server, or take it out. Alone, it only shows what it would change.",
-        "sudo greylist setup --apply")
+        "greylist setup --apply")
     {
         foreach (var option in (Option[])[file, policy, observe, apply, undo])
             Add(option);

@@ -28,7 +28,7 @@ internal sealed partial class Plan
     public void Note(string text) => notes.Add(text);
 
     /// <summary>Something that setup does not understand, and so will not touch. The text says how to get past it.</summary>
-    public void Obstacle(string text) => obstacles.Add(DnsListSite.WithoutKeys(text));
+    public void Obstacle(string text) => obstacles.Add(text);
 
     public Draft Open(string path, bool isOurs)
     {
@@ -73,12 +73,17 @@ internal sealed partial class Plan
             foreach (var line in lines.Take(shown))
             {
                 var tone = line[0] switch { '+' => Tone.Good, '-' => Tone.Bad, _ => Tone.Faint };
-                screen.Line("    ", new Cell(DnsListSite.WithoutKeys(line.Replace('\t', ' ')), tone));
+                var text = AboutDnsLists().IsMatch(edit.Reason + line) ? DnsListSite.WithoutKeys(line) : line;
+                screen.Line("    ", new Cell(text.Replace('\t', ' '), tone));
             }
             if (shown < lines.Count)
                 screen.Line($"    ... and {lines.Count - shown} more lines");
         }
     }
+
+    /// <summary>The name of a DNS list may hold the key of a subscription, and people paste this output into forums.</summary>
+    [GeneratedRegex("DNS list|dns[bw]l|_r(hs)?[bw]l_")]
+    private static partial Regex AboutDnsLists();
 
     [GeneratedRegex(@"\S.{0,99}(?= |$)|\S+")]
     private static partial Regex Wrapped();

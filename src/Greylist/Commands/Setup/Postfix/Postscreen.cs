@@ -1,5 +1,6 @@
 using Greylist.Commands.Setup.Changes;
 using Greylist.Configuration;
+using Greylist.Policy.DnsLists;
 
 namespace Greylist.Commands.Setup.Postfix;
 
@@ -51,7 +52,7 @@ internal sealed class Postscreen(Plan plan, SettingsEditor settings, Postconf po
         }
         catch (FormatException error)
         {
-            plan.Obstacle($"Greylist cannot take over {parameter}: {error.Message}.");
+            plan.Obstacle($"Greylist cannot take over {parameter}: {DnsListSite.WithoutKeys(error.Message)}.");
         }
     }
 
