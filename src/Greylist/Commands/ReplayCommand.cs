@@ -15,6 +15,9 @@ internal sealed class ReplayCommand : Subcommand
 {
     private const int MostRows = 20;
 
+    private const string WithoutDns =
+        "DNS: no resolver was asked, so no client passes SPF, is on a DNS list, or has a reverse name that the log lacks.";
+
     private readonly EventFiles files;
     private readonly Option<bool> noDns = new("--no-dns") { Description = "Ask no resolver, so that no client passes SPF." };
     private readonly Option<bool> all = new("--all") { Description = $"List every envelope, not only {MostRows} of each kind." };
@@ -30,7 +33,7 @@ internal sealed class ReplayCommand : Subcommand
         : base(
             "replay",
             "Run recorded events through the policy under other settings. The live store is never opened.",
-            "greylist replay /var/log/greylist/events.log --passtime 25m --greyexp 4h",
+            "greylist replay /var/log/greylist/events.log --selective --learn-domains",
             [
                 .. PolicySettings.Group.Settings
                     .Except([PolicySettings.Observe, PolicySettings.DeferPoint, PolicySettings.StoreFailure]),
@@ -46,11 +49,8 @@ internal sealed class ReplayCommand : Subcommand
         var options = config.PolicyOptions() with { CanAdmit = true, Observe = false };
         var fetched = SpamdConfPart.Open(config, invocation.Time, invocation.Log);
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
-        var dns = line.GetValue(noDns)
-            ? null
-            : new ReplayDns(
-                new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System),
-                config.WidthGuard(), options.DnsLists, invocation.Time);
+        var resolver = new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
+        var dns = line.GetValue(noDns) ? null : new ReplayDns(resolver, config.WidthGuard(), options.DnsLists, invocation.Time);
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
         var policy = new ReplayPolicy(options, lists, store, dns, clock);
@@ -71,9 +71,7 @@ internal sealed class ReplayCommand : Subcommand
 
     private static IEnumerable<string> Caveats(ReplayDns? dns, long badLines)
     {
-        if (dns is null)
-            yield return "SPF: no resolver was asked, so listed domains and retries from a pool wait like any other.";
-        else if (dns.Caveat is { } caveat)
+        foreach (var caveat in dns?.Caveats() ?? [WithoutDns])
             yield return caveat;
         if (badLines > 0)
             yield return $"Whatever was in {Screen.Count(badLines, "line")} that could not be read.";

@@ -74,7 +74,7 @@ internal sealed class Greylister(
         var facts = Gather(attempt, client, isPreview: false);
         var verdict = await DecideAsync(facts);
         await effects.ApplyAsync(facts, verdict, byPeer: false);
-        return Announce(attempt, verdict);
+        return Announce(attempt, await EndedWaits.MarkAsync(facts, verdict, store));
     }
 
     /// <summary>For a door that sees no connections: <see cref="Route"/> and <see cref="JudgeAsync"/> in one.</summary>

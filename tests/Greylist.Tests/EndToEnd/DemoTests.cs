@@ -3,14 +3,20 @@ namespace Greylist.Tests.EndToEnd;
 public class DemoTests
 {
     [FactNeeding("python3")]
-    public async Task The_demo_delivers_the_retry_and_the_provider_s_mail_but_not_the_spam()
+    public async Task The_demo_lets_a_real_server_in_at_once_and_makes_a_bot_wait()
     {
         var folder = Path.GetDirectoryName(DaemonProcess.Greylist);
 
         var run = await Child.Run("env", $"GREYLIST_BIN={folder}", Repository.File("tools/demo"));
 
-        Assert.Equal(
-            ["   from 127.20.0.1, Subject: Lunch?", "   from 127.30.0.7, Subject: Your log-in code"],
-            run.Succeeded().Lines[^2..]);
+        Assert.Matches(
+            """
+            (?s)^A real mail server.*250  ann@example.com +plausible-server
+            A bot.*451  deals@spam.example +first-attempt: the reverse name .*
+              250  cy@example.net +ripe
+            .*250  codes@provider.example +nospamd
+            66% of delivered mail did not wait
+            """,
+            run.Succeeded().Output);
     }
 }

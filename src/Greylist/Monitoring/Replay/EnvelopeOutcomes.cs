@@ -1,10 +1,11 @@
 using Greylist.Policy;
+using Greylist.Spf;
 
 namespace Greylist.Monitoring.Replay;
 
 /// <summary>An attempt from the log, and our verdict on it.</summary>
 /// <param name="Result">What the recorded server made of it, in the log's words.</param>
-internal sealed record Judged(Attempt Attempt, Verdict Verdict, DateTimeOffset Time, string Result)
+internal sealed record RecordedAttempt(Attempt Attempt, ClientName? Name, Verdict Verdict, DateTimeOffset Time, string Result)
 {
     public const string Accepted = "ok", Deferred = "tempfail", Refused = "permfail";
 }
@@ -40,39 +41,42 @@ internal sealed class EnvelopeOutcomes
 
     public IEnumerable<Envelope> NotThrough => givenUp.Concat(waiting.Values);
 
+    /// <summary>Relayed connections whose host had nothing waiting.</summary>
+    public long RelayedAtOnce { get; private set; }
+
     public long RefusedAnyway { get; private set; }
 
     /// <summary>
     /// The envelope, if the log took it where we would have deferred it; the caller then says what became of it.
     /// </summary>
-    public Envelope? Enter(Judged judged)
+    public Envelope? Enter(RecordedAttempt recorded)
     {
-        var (attempt, verdict, accepted) = (judged.Attempt, judged.Verdict, judged.Result == Judged.Accepted);
+        var (attempt, verdict, accepted) = (recorded.Attempt, recorded.Verdict, recorded.Result == RecordedAttempt.Accepted);
         var key = KeyOf(attempt.Client, attempt.Sender, attempt.Recipient);
-        if (alreadyThrough.TryGetValue(key, out var since) && judged.Time - since <= GiveUp)
+        if (alreadyThrough.TryGetValue(key, out var since) && recorded.Time - since <= GiveUp)
         {
             if (accepted)
                 alreadyThrough.Remove(key);
             return null;
         }
-        var earlier = Take(key, judged.Time);
+        var earlier = Take(key, recorded.Time);
         // A pool may have changed both the client and the sender's token.
         if (verdict is { Rule: Rule.RipeInPool, Row: { } row })
-            earlier = Join(Take(KeyOf(row.Client, row.Triplet.Sender, row.Triplet.Recipient), judged.Time), earlier);
+            earlier = Join(Take(KeyOf(row.Client, row.Triplet.Sender, row.Triplet.Recipient), recorded.Time), earlier);
         var envelope = earlier
-            ?? new Envelope($"{attempt.Client}", attempt.Sender.Address, attempt.Recipient.Address, judged.Time);
+            ?? new Envelope($"{attempt.Client}", attempt.Sender.Address, attempt.Recipient.Address, recorded.Time);
         envelope.Attempts++;
         (envelope.Rule, envelope.AcceptedInLog) = (Verdict.NameOf(verdict.Rule), accepted);
 
         var passes = verdict.Outcome is Outcome.Admit or Outcome.Relay;
-        if (passes && judged.Result == Judged.Deferred && alreadyThrough.Count < MostEnvelopes)
-            alreadyThrough[key] = judged.Time;
-        if (judged.Result == Judged.Refused)
+        if (passes && recorded.Result == RecordedAttempt.Deferred && alreadyThrough.Count < MostEnvelopes)
+            alreadyThrough[key] = recorded.Time;
+        if (recorded.Result == RecordedAttempt.Refused)
             RefusedAnyway++;
         else if (passes && earlier is null)
             PassedAtOnce[envelope.Rule] = PassedAtOnce.GetValueOrDefault(envelope.Rule) + 1;
         else if (passes)
-            Pass(envelope, judged.Time);
+            Pass(envelope, recorded.Time);
         else if (!accepted)
             Hold(key, envelope, attempt.Client);
         else if (verdict.Remaining is null)
@@ -85,7 +89,10 @@ internal sealed class EnvelopeOutcomes
     /// <summary>A relayed connection shows no envelope, so it is taken to bring all that its host was waiting with.</summary>
     public void Relayed(Address client, Verdict verdict, DateTimeOffset now)
     {
-        foreach (var key in waitingByHost.GetValueOrDefault(Entry.NetworkOf(client))?.ToList() ?? [])
+        var keys = waitingByHost.GetValueOrDefault(Entry.NetworkOf(client))?.ToList() ?? [];
+        if (keys.Count == 0 && verdict.Outcome == Outcome.Relay)
+            RelayedAtOnce++;
+        foreach (var key in keys)
         {
             if (Take(key, now) is not { } envelope)
                 continue;

@@ -1,6 +1,7 @@
 using Greylist.Monitoring.Events;
 using Greylist.Policy;
-using static Greylist.Monitoring.Replay.Judged;
+using Greylist.Spf;
+using static Greylist.Monitoring.Replay.RecordedAttempt;
 
 namespace Greylist.Monitoring.Replay;
 
@@ -8,9 +9,9 @@ namespace Greylist.Monitoring.Replay;
 /// <param name="assumedRetry">How often a sender that the log never made wait is taken to retry; null to assume nothing.</param>
 internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowPriorityMx, TimeSpan? assumedRetry)
 {
-    private readonly OpenSessions<Session> open = new();
+    private readonly OpenSessions<RecordedSession> open = new();
     private readonly EnvelopeOutcomes outcomes = new();
-    private readonly PriorityQueue<(Attempt Attempt, Envelope Envelope), DateTimeOffset> retries = new();
+    private readonly PriorityQueue<(RecordedAttempt First, Envelope Envelope), DateTimeOffset> retries = new();
     private DateTimeOffset? first;
     private DateTimeOffset? last;
     private long sessions;
@@ -38,6 +39,7 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
             To = last,
             Sessions = sessions,
             PassedAtOnce = outcomes.PassedAtOnce,
+            Relayed = outcomes.RelayedAtOnce,
             Waited = [.. outcomes.Waited.OrderByDescending(envelope => envelope.WaitSeconds)],
             RetryUnknown = [.. outcomes.RetryUnknown.OrderBy(envelope => envelope.FirstSeen)],
             NotThrough = [.. outcomes.NotThrough.OrderBy(each => (!each.AcceptedInLog, -each.Attempts, each.FirstSeen))],
@@ -55,11 +57,12 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
             return;
         }
         var lastChoice = EventLine.ReadEndpoint(connect.Fields[3]) is { } server && lowPriorityMx.Contains(server.Address);
-        if (open.Add(connect.Session, new Session(client, policy.Route(client), lastChoice)) is { } displaced)
+        var session = new RecordedSession(client, policy.Route(client), lastChoice) { Name = RecordedSession.NameIn(connect) };
+        if (open.Add(connect.Session, session) is { } displaced)
             Settle(displaced);
     }
 
-    private async Task FollowAsync(Session session, ReportEvent each)
+    private async Task FollowAsync(RecordedSession session, ReportEvent each)
     {
         last = each.Time;
         switch (each.Name, each.Fields)
@@ -104,10 +107,12 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
     }
 
     /// <summary>Our own verdict from the time tells what the other events do not.</summary>
-    private async Task HearVerdictAsync(Session session, string[] words)
+    private async Task HearVerdictAsync(RecordedSession session, string[] words)
     {
         var isRoute = session.LoggedRule is null && session.Sender is null;
         session.LoggedRule = words.ElementAtOrDefault(1) ?? "";
+        if (session.LoggedRule == "rule=plausible-server" && words[^1].Split('=') is ["source", var name])
+            session.Name ??= new ClientName(name, name, AnyFailed: false);
         if (!isRoute)
             return;
         session.WasTarpitted = words[0] == "tarpit";
@@ -122,7 +127,7 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
         outcomes.Relayed(session.Client, session.Route, policy.Now);
     }
 
-    private async Task JudgeAsync(Session session, Mailbox sender, Mailbox recipient, string result)
+    private async Task JudgeAsync(RecordedSession session, Mailbox sender, Mailbox recipient, string result)
     {
         if (session.LoggedRule == "rule=spamtrap")
             await policy.LearnSpamtrapAsync(recipient);
@@ -131,26 +136,26 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
             SpokeEarly = session.LoggedRule == "rule=early-talker",
             AtLowPriorityMx = session.AtLowPriorityMx,
         };
-        var verdict = session.Route.Outcome == Outcome.Converse ? await policy.JudgeAsync(attempt) : session.Route;
-        session.Unsettled.Add(new Judged(attempt, verdict, policy.Now, result));
+        var verdict = session.Route.Outcome == Outcome.Converse ? await policy.JudgeAsync(attempt, session.Name) : session.Route;
+        session.Unsettled.Add(new RecordedAttempt(attempt, session.Name, verdict, policy.Now, result));
         session.LoggedRule = "";
     }
 
     /// <summary>
     /// A 250 to RCPT may still end in a 451 to DATA, so an attempt is entered only when its transaction has ended.
     /// </summary>
-    private void Settle(Session session, string? ending = null)
+    private void Settle(RecordedSession session, string? ending = null)
     {
         // A refusal from our own tarpit says nothing of what the mail server would have done.
         ending = session.WasTarpitted ? Deferred : ending ?? session.Ending;
-        foreach (var judged in session.Unsettled)
+        foreach (var recorded in session.Unsettled)
         {
-            if (outcomes.Enter(judged.Result == Accepted ? judged with { Result = ending } : judged) is not { } envelope)
+            if (outcomes.Enter(recorded.Result == Accepted ? recorded with { Result = ending } : recorded) is not { } envelope)
                 continue;
             if (assumedRetry is { } interval)
-                retries.Enqueue((judged.Attempt, envelope), judged.Time + interval);
+                retries.Enqueue((recorded, envelope), recorded.Time + interval);
             else
-                outcomes.Unknown(envelope, judged.Time + judged.Verdict.Remaining!.Value);
+                outcomes.Unknown(envelope, recorded.Time + recorded.Verdict.Remaining!.Value);
         }
         session.Unsettled.Clear();
         (session.SendsMessage, session.Ending) = (false, Accepted);
@@ -160,14 +165,14 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
     {
         while (retries.TryPeek(out _, out var due) && due <= time)
         {
-            var (attempt, envelope) = retries.Dequeue();
+            var (earlier, envelope) = retries.Dequeue();
             policy.Now = due;
-            var verdict = await policy.JudgeAsync(attempt);
+            var verdict = await policy.JudgeAsync(earlier.Attempt, earlier.Name);
             (envelope.Attempts, envelope.Rule, envelope.Assumed) = (envelope.Attempts + 1, Verdict.NameOf(verdict.Rule), true);
             if (verdict.Outcome == Outcome.Admit)
                 outcomes.Pass(envelope, due);
             else if (verdict.Remaining is not null && due - envelope.FirstSeen < EnvelopeOutcomes.GiveUp)
-                retries.Enqueue((attempt, envelope), due + assumedRetry!.Value);
+                retries.Enqueue((earlier, envelope), due + assumedRetry!.Value);
             else
                 outcomes.Lose(envelope);
         }
@@ -190,30 +195,5 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
         yield return policy.Inherited > 0
             ? $"The state before its start, except for {policy.Inherited} hosts that it shows as already white or trapped."
             : "The state before its start: nobody is white at first, so regular senders wait once.";
-    }
-
-    private sealed class Session(Address client, Verdict route, bool atLowPriorityMx)
-    {
-        public Address Client => client;
-
-        public bool AtLowPriorityMx => atLowPriorityMx;
-
-        public Verdict Route { get; set; } = route;
-
-        public string Helo { get; set; } = "";
-
-        public Mailbox? Sender { get; set; }
-
-        public string? LoggedRule { get; set; }
-
-        public bool WasTarpitted { get; set; }
-
-        /// <summary>DATA was accepted, and the transaction has yet to be settled.</summary>
-        public bool SendsMessage { get; set; }
-
-        /// <summary>How the transaction ended, if the log says no more of it.</summary>
-        public string Ending { get; set; } = Accepted;
-
-        public List<Judged> Unsettled { get; } = [];
     }
 }

@@ -13,13 +13,20 @@ internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, IEnumera
 
     public PolicyDns Policy { get; } = new(resolver, guard, new DnsListSet(lists, resolver, time));
 
-    /// <summary>How SPF in the replay may differ from what it was; null if it played no part.</summary>
-    public string? Caveat =>
-        givenUp ? "SPF: the resolver stopped answering, and from then on no client counts as passing."
-        : timedOut || budget.IsSpent || resolver.Status.Failures > 0
-            ? "SPF: some look-ups failed, and those clients count as not passing."
-        : resolver.Status.Queries > 0 ? "SPF records as they were then: today's were used."
-        : null;
+    /// <summary>How DNS in the replay may differ from what it was.</summary>
+    public IEnumerable<string> Caveats()
+    {
+        if (givenUp)
+            yield return "DNS: the resolver stopped answering, and from then on no client passes a test that needs it.";
+        else if (timedOut || budget.IsSpent || resolver.Status.Failures > 0)
+            yield return "DNS: some look-ups failed, and those clients count as not passing.";
+        else if (resolver.Status.Queries > 0)
+            yield return "DNS as it was then: today's answers were used, except for the reverse names that the log holds.";
+        if (Policy.Lists.All.Count > 0)
+            yield return "Whom the DNS lists named then. A spam host is often listed only after its run, and taken off again.";
+        foreach (var list in Policy.Lists.All.Where(list => list.Fault is not null))
+            yield return $"What {list.Name} says, since it was set aside: {list.Fault}.";
+    }
 
     /// <summary>The time for the next attempt's look-ups, which is none once the resolver has been given up.</summary>
     public async Task<DnsBudget> NextBudgetAsync()

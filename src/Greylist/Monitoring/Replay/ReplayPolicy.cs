@@ -1,4 +1,5 @@
 using Greylist.Policy;
+using Greylist.Spf;
 
 namespace Greylist.Monitoring.Replay;
 
@@ -40,11 +41,14 @@ internal sealed class ReplayPolicy
 
     public Verdict Route(Address client) => policy.Route(client);
 
-    public async Task<Verdict> JudgeAsync(Attempt attempt)
+    /// <param name="name">The client's reverse name, if the log has it.</param>
+    public async Task<Verdict> JudgeAsync(Attempt attempt, ClientName? name)
     {
         await ExpireAsync();
         Remember(attempt.Client);
         using var client = policy.Meet(attempt.Client, budget: dns is null ? null : await dns.NextBudgetAsync());
+        if (name is not null)
+            client.Know(name);
         var verdict = await policy.JudgeAsync(attempt, client);
         await entries.Learning;
         if (verdict.Row is { Attempts: 1 } row && verdict.Rule is Rule.FirstAttempt or Rule.EarlyTalker)

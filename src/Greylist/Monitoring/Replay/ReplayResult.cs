@@ -9,10 +9,13 @@ internal sealed record ReplayResult
 
     public required long Sessions { get; init; }
 
-    public Deliveries Deliveries => new(PassedAtOnce.Values.Sum(), Waited.Count, RetryUnknown.Count);
+    public Deliveries Deliveries => new(PassedAtOnce.Values.Sum() + Relayed, Waited.Count, RetryUnknown.Count);
 
     /// <summary>Envelopes that would not have waited, by the rule that lets them in.</summary>
     public required IReadOnlyDictionary<string, long> PassedAtOnce { get; init; }
+
+    /// <summary>Connections that were relayed unread, and would be again. Each is taken for one envelope that did not wait.</summary>
+    public required long Relayed { get; init; }
 
     /// <summary>Deferred, and let in at a later attempt. The longest wait comes first.</summary>
     public required IReadOnlyList<Envelope> Waited { get; init; }
