@@ -6,14 +6,16 @@ using Greylist.Runtime;
 namespace Greylist.Proxy.Sessions;
 
 /// <summary>The wire to an unknown client: commands in and replies out, with the stutter, the deadlines and STARTTLS.</summary>
-internal sealed class ClientChannel(Link link, SessionEvents? events, ProxyOptions options, EventLoop loop) : IDisposable
+internal sealed class ClientChannel(Arrival arrival, ProxyOptions options, EventLoop loop) : IDisposable
 {
     /// <summary>For a whole command line (RFC 5321 section 4.5.3.2.7), and for the client to take a reply.</summary>
     public static readonly TimeSpan CommandLimit = TimeSpan.FromMinutes(5);
 
-    private readonly long stutterEnds = options.ByteDelay > TimeSpan.Zero ? loop.After(options.Stutter) : 0;
+    private readonly SessionEvents? events = arrival.Events;
+    private readonly long stutterEnds =
+        options.ByteDelay > TimeSpan.Zero ? arrival.Since + (long)options.Stutter.TotalMilliseconds : 0;
 
-    public Link Link { get; private set; } = link;
+    public Link Link { get; private set; } = arrival.Link;
 
     public LineBuffer Input { get; } = new();
 

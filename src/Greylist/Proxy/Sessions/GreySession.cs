@@ -28,9 +28,9 @@ internal sealed class GreySession(
     /// <summary>The longest that a client may keep us talking without delivering a message.</summary>
     private static readonly TimeSpan FruitlessLimit = TimeSpan.FromMinutes(30);
 
-    private readonly ClientChannel channel = new(arrival.Link, arrival.Events, options, loop);
+    private readonly ClientChannel channel = new(arrival, options, loop);
     private readonly Dialogue dialogue = new();
-    private readonly RecipientJudge judge = new(arrival, options, policy, canAdmit: backends.All.Count > 0, log);
+    private readonly RecipientJudge judge = new(arrival, options, policy, log);
     private long patienceEnds = loop.After(FruitlessLimit);
     private Extensions promised = Extensions.None;
     private HandOver? handOver;

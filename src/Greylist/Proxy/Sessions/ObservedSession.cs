@@ -31,8 +31,8 @@ internal sealed class ObservedSession : RelaySession
         Arrival arrival, ProxyOptions options, Greylister policy, Backends backends, ITlsServer? tls, TrafficCounters counters,
         EventLoop loop, ILogger log) : base(arrival, backends, counters, loop.Time, log)
     {
-        channel = new ClientChannel(arrival.Link, arrival.Events, options, loop);
-        judge = new RecipientJudge(arrival, options, policy, canAdmit: true, log);
+        channel = new ClientChannel(arrival, options, loop);
+        judge = new RecipientJudge(arrival, options, policy, log);
         secure = new ObservedTls(tls, backends, channel, judge.Dns);
         (origin, this.counters, events, this.log) = (arrival.Origin, counters, arrival.Events, log);
     }

@@ -5,10 +5,10 @@ using Greylist.Runtime.Logging;
 namespace Greylist.Proxy.Sessions;
 
 /// <summary>Puts one session's recipients to the policy.</summary>
-internal sealed class RecipientJudge(Arrival arrival, ProxyOptions options, Greylister policy, bool canAdmit, ILogger log)
+internal sealed class RecipientJudge(Arrival arrival, ProxyOptions options, Greylister policy, ILogger log)
     : IDisposable
 {
-    private readonly ClientFacts facts = policy.Meet(arrival.Client.Address, canAdmit);
+    private readonly ClientFacts facts = arrival.Facts;
     private Attempt? lastAdmitted;
 
     public DnsBudget Dns => facts.Budget;

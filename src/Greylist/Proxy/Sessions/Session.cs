@@ -1,4 +1,5 @@
 using Greylist.Monitoring.Events;
+using Greylist.Policy;
 using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
@@ -6,7 +7,9 @@ namespace Greylist.Proxy.Sessions;
 
 /// <summary>A client that has just arrived.</summary>
 /// <param name="Server">Where it connected to, if a load balancer has said so.</param>
-internal readonly record struct Arrival(Link Link, Endpoint Client, Endpoint? Server, SessionEvents? Events)
+/// <param name="Since">When it connected, by the event loop's clock.</param>
+internal readonly record struct Arrival(
+    Link Link, Endpoint Client, Endpoint? Server, SessionEvents? Events, ClientFacts Facts, long Since)
 {
     public Origin Origin => new(Client, Server ?? Link.Local);
 }

@@ -61,18 +61,33 @@ internal sealed class SmtpDoor
     private void Accepted(Link link)
     {
         if (!options.Balancers.Contains(link.Remote.Address))
-            Route(link, link.Remote, server: null);
+            Arrived(link, link.Remote, server: null);
         else if (Table.MakeRoom(ConnectionKind.Relay, client: null))
-            Start(new BalancerConnection(link, greetings, Table, Route, log), ConnectionKind.Dialogue);
+            Start(new BalancerConnection(link, greetings, Table, Arrived, log), ConnectionKind.Dialogue);
         else
             TurnAway(link, link.Remote.Address, events: null);
     }
 
-    private void Route(Link link, Endpoint client, Endpoint? server)
+    private void Arrived(Link link, Endpoint client, Endpoint? server)
     {
-        var verdict = policy.Route(client.Address);
+        var events = Events is null ? null : new SessionEvents(Events, loop.Time, SessionEvents.Incoming);
+        var facts = policy.Meet(client.Address, canAdmit: backends.All.Count > 0);
+        var arrival = new Arrival(link, client, server, events, facts, loop.Now);
+        events?.Connected(arrival.Origin);
+        if (!policy.MustAwaitLists(client.Address))
+            Route(arrival);
+        else if (Table.MakeRoom(ConnectionKind.Dialogue, client.Address))
+            Start(new ListWait(arrival, policy, Table, Route), ConnectionKind.Dialogue);
+        else
+            TurnAway(link, client.Address, events);
+    }
+
+    private void Route(Arrival arrival)
+    {
+        var (link, client) = (arrival.Link, arrival.Client);
+        var verdict = policy.Route(client.Address, arrival.Facts.Score);
         // The policy may be able to admit for the sake of another door.
-        if (backends.All.Count == 0)
+        if (!arrival.Facts.CanAdmit)
             verdict = NoAdmission.Route(verdict);
         var kind = verdict.Outcome switch
         {
@@ -82,11 +97,9 @@ internal sealed class SmtpDoor
                 : ConnectionKind.Refusing,
             _ => ConnectionKind.Dialogue,
         };
-        var events = Events is null ? null : new SessionEvents(Events, loop.Time, SessionEvents.Incoming);
-        var arrival = new Arrival(link, client, server, events);
-        arrival.Events?.Connected(arrival.Origin);
         if (!Table.MakeRoom(kind, client.Address))
         {
+            arrival.Facts.Dispose();
             TurnAway(link, client.Address, arrival.Events);
             return;
         }
@@ -94,8 +107,13 @@ internal sealed class SmtpDoor
         counters.Count(verdict);
         arrival.Events?.Decided(verdict);
         // A stranger's decision is still to come, at RCPT.
-        if (kind != ConnectionKind.Dialogue)
+        if (kind == ConnectionKind.Dialogue)
+            policy.LookAhead(arrival.Facts);
+        else
+        {
             log.Info($"{client.Address}: {verdict}");
+            arrival.Facts.Dispose();
+        }
         if (verdict.Outcome == Outcome.Tarpit)
             tarpit.Hold(arrival, verdict, kind);
         else if (kind == ConnectionKind.Relay)
