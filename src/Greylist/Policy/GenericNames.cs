@@ -34,7 +34,7 @@ internal static partial class GenericNames
     /// <summary>Whether the octets stand in the name, forwards or backwards, apart or run together.</summary>
     private static bool Holds(string name, int[] octets)
     {
-        var runs = Digits().Matches(name).Select(run => run.Value).ToArray();
+        var runs = NumberOrWord().Matches(name).Select(run => run.Value).ToArray();
         var numbers = Array.ConvertAll(runs, Number);
         return Array.Exists([octets, [.. Enumerable.Reverse(octets)]], (int[] order) =>
             numbers.AsSpan().IndexOf(order) >= 0
@@ -61,10 +61,12 @@ internal static partial class GenericNames
     private static string Joined(int[] numbers, string format) =>
         string.Concat(numbers.Select(number => number.ToString(format, CultureInfo.InvariantCulture)));
 
-    private static int Number(string digits) => digits.Length <= 3 ? int.Parse(digits, CultureInfo.InvariantCulture) : -1;
+    private static int Number(string text) =>
+        Text.TryParseDecimal(text.TrimStart('0').PadLeft(1, '0'), 255, out var octet) ? octet : -1;
 
-    [GeneratedRegex("[0-9]+")]
-    private static partial Regex Digits();
+    /// <summary>A word between two numbers shows that they count different things: o1.ptr123.example.com.</summary>
+    [GeneratedRegex("[0-9]+|[a-z]{3,}")]
+    private static partial Regex NumberOrWord();
 
     /// <summary>A first label that says no more than "address number N".</summary>
     [GeneratedRegex(@"^(?:h|host|ip|addr|node|pc|user|client|cust|customer|static)?-?(?<number>[0-9]+)\.")]

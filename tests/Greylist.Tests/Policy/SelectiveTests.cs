@@ -1,9 +1,10 @@
 using System.Text;
 using Greylist.Policy;
+using Xunit.Abstractions;
 
 namespace Greylist.Tests.Policy;
 
-public class SelectiveTests
+public class SelectiveTests(ITestOutputHelper output)
 {
     private const string Zone = """
         1.2.0.192.in-addr.arpa. PTR out.example.com.
@@ -134,7 +135,7 @@ public class SelectiveTests
 
         var (ham, spam) = (rows.Count(row => row.Label == "ham"), rows.Count(row => row.Label == "spam"));
         var figures = $"{passed["ham"]} of {ham} real servers and {passed["spam"]} of {spam} spam hosts passed at once";
-        Console.WriteLine(figures);
+        output.WriteLine(figures);
         Assert.True(passed["ham"] >= 0.75 * ham && passed["spam"] <= 0.20 * spam, figures);
     }
 }
