@@ -176,6 +176,40 @@ public sealed class AnswerTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task Selective_greylisting_believes_only_the_confirmed_name_and_looks_none_up()
+    {
+        using var dns = new TestDns("");
+        await Start("--selective", "--resolver", $"{dns.Endpoint}");
+
+        Assert.Equal(Dunno, await smtpd.Ask(Client, "client_name=mx.example.com", "reverse_client_name=mx.example.com"));
+        Assert.Equal(Deferred, await smtpd.Ask("198.51.100.1", "reverse_client_name=mx.example.com"));
+        Assert.All(dns.Queries, query => Assert.Equal("TXT", query.Type));
+    }
+
+    [Fact]
+    public async Task A_client_that_DNS_lists_block_is_refused_and_not_just_greylisted()
+    {
+        using var dns = new TestDns("1.2.0.192.list.example A 127.0.0.2\n2.0.0.127.list.example A 127.0.0.2");
+        await Start("--dnsbl", "list.example", "--dnsbl-threshold", "1", "--refuse-550", "--resolver", $"{dns.Endpoint}");
+
+        Assert.StartsWith("550 5.7.1 ", await smtpd.Ask(Client));
+        Assert.Equal(Deferred, await smtpd.Ask("198.51.100.1"));
+    }
+
+    [Fact]
+    public async Task Each_message_that_waited_gets_the_header_although_the_first_has_made_the_client_white()
+    {
+        await Start();
+        await smtpd.Ask(Client);
+        await smtpd.Ask(Client, "sender=cy@example.com");
+        daemon.Time.Advance(TestDaemon.PassTime);
+
+        Assert.StartsWith(Waited, await smtpd.Ask(Client));
+        Assert.StartsWith(Waited, await smtpd.Ask(Client, "sender=cy@example.com"));
+        Assert.Equal(Dunno, await smtpd.Ask(Client, "sender=cy@example.com"));
+    }
+
+    [Fact]
     public async Task Observing_defers_nobody_and_claims_no_delay()
     {
         await Start("--observe", "--blocklist", scratch.Write("block", "203.0.113.1"));
