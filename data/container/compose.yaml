@@ -25,7 +25,7 @@ services:
       dockerfile_inline: |
         FROM debian:12-slim
         RUN apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y postfix
-        RUN postconf myhostname=mx.example.org mydestination=example.org mynetworks=127.0.0.0/8 maillog_file=/dev/stdout
+        RUN postconf myhostname=mx.example.org mydestination=example.org mynetworks=127.0.0.1 maillog_file=/dev/stdout
         RUN postconf -M '2525/inet=2525 inet n - n - - smtpd -o smtpd_upstream_proxy_protocol=haproxy'
         CMD ["postfix", "start-fg"]
     restart: unless-stopped
