@@ -43,7 +43,7 @@ internal sealed class ExportCommand : Subcommand
         if (kind == EntryKind.Spamtrap && chosen is TableFormat.Nft or TableFormat.Ipset)
             throw new UsageException("a firewall set cannot hold mail addresses; use postfix, json or no --format");
         if (kind == EntryKind.Domain && chosen is TableFormat.Nft or TableFormat.Ipset or TableFormat.Postfix)
-            throw new UsageException("a learned domain counts only with an SPF pass, which no table checks; use json or no --format");
+            throw new UsageException("such a table cannot check that a client passes SPF; use json or no --format");
 
         invocation.Config.RequireStore();
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
@@ -87,7 +87,8 @@ internal sealed class ExportCommand : Subcommand
         if (format == TableFormat.Json)
         {
             var array = new JsonArray([.. names.Select(name => JsonValue.Create(name))]);
-            output.WriteJson(new JsonObject { ["version"] = 1, ["name"] = table, [table == "domains" ? table : "addresses"] = array });
+            var key = table == "domains" ? table : "addresses";
+            output.WriteJson(new JsonObject { ["version"] = 1, ["name"] = table, [key] = array });
             return;
         }
         foreach (var name in names)

@@ -28,6 +28,9 @@ internal sealed class ClientFacts(Address address, PolicyDns? dns, DnsBudget bud
     /// <summary>Whether the client's door can let mail through.</summary>
     public required bool CanAdmit { get; init; }
 
+    /// <summary>The learning of a retry's domain, which goes on beside its delivery. A replay waits for it.</summary>
+    public Task Learning { get; set; } = Task.CompletedTask;
+
     /// <summary>Ends the look-ups that run beside the session.</summary>
     private CancellationToken Deadline => (deadline ??= new CancellationTokenSource(DnsBudget.Allowance, time)).Token;
 

@@ -44,9 +44,6 @@ internal sealed class EntryCache
     /// <summary>Until then it holds only what was decided since the start.</summary>
     public bool IsLoaded => isLoaded;
 
-    /// <summary>The latest learning of a domain, which goes on beside a delivery. A replay waits for it.</summary>
-    public Task Learning { get; set; } = Task.CompletedTask;
-
     public async Task LoadAsync()
     {
         Learn(await store.ReadEntriesAsync());

@@ -13,7 +13,7 @@ internal sealed class LearnedDomains(PolicyOptions options, EntryCache entries, 
         if (verdict.Rule == Rule.LearnedDomain)
             Renew(domain);
         else if (verdict.Rule is Rule.Ripe or Rule.RipeInPool)
-            entries.Learning = LearnOnPassAsync(facts, domain);
+            facts.Client.Learning = LearnOnPassAsync(facts, domain);
         else if (verdict.IsTrap && entries.Find(domain) is { } entry && await facts.SpfAsync() == SenderStanding.Passes)
             await entries.DecideAsync(entry.Deletion(time.Now()));
     }

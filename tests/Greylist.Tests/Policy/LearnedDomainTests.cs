@@ -148,6 +148,6 @@ public class LearnedDomainTests
         using var facts = rig.Parts.Greylister.Meet(Address.Parse(client));
         var retry = new Attempt(facts.Address, "mx.example.com", new(from), new(to));
         Assert.Equal(Rule.Ripe, (await rig.Parts.Greylister.JudgeAsync(retry, facts)).Rule);
-        await rig.Parts.Entries.Learning;
+        await facts.Learning;
     }
 }

@@ -50,7 +50,7 @@ internal sealed class ReplayPolicy
         if (name is not null)
             client.Know(name);
         var verdict = await policy.JudgeAsync(attempt, client);
-        await entries.Learning;
+        await client.Learning;
         if (verdict.Row is { Attempts: 1 } row && verdict.Rule is Rule.FirstAttempt or Rule.EarlyTalker)
             stored.Enqueue((row.Triplet, row.Expires));
         return verdict;
