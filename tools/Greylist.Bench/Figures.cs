@@ -23,7 +23,7 @@ internal static class Figures
         return [.. results.Select(Median)];
     }
 
-    public static void Show(string name, double value, string unit) => Console.WriteLine($"{name,-58} {value,9:0.00} {unit}");
+    public static void Show(string name, double value, string unit) => Console.WriteLine($"{name,-58} {value,9:0.00#} {unit}");
 
     public static void Target(string name, double value, double most, string unit = "") =>
         Show(name, value, $"{unit}  [at most {most}: {(value <= most ? "met" : "MISSED")}]".TrimStart());

@@ -2,7 +2,11 @@ using Greylist.Bench;
 
 var benchmarks = new Dictionary<string, Func<Task>>
 {
-    ["attempts"] = FirstAttempts.Run,
+    ["attempts"] = () => FirstAttempts.AgainstPostscreen(FirstAttempts.OwnLoad),
+    ["attempts-lean"] = LeanLoad.With(load => FirstAttempts.AgainstPostscreen(load.Attempts)),
+    ["postgrey"] = () => FirstAttempts.AgainstPostgrey(FirstAttempts.OwnLoad),
+    ["postgrey-lean"] = LeanLoad.With(load => FirstAttempts.AgainstPostgrey(load.Attempts)),
+    ["stutter"] = FirstAttempts.Stuttered,
     ["selective"] = ListedAttempts.Run,
     ["starttls-rsa"] = StartTls.RsaAttempts,
     ["starttls-ecdsa"] = StartTls.EcdsaAttempts,
@@ -11,6 +15,7 @@ var benchmarks = new Dictionary<string, Func<Task>>
     ["tls-retry"] = StartTls.Retries,
     ["policy"] = PolicyRequests.Run,
     ["tarpit"] = Holding.Run,
+    ["tarpit-lean"] = LeanLoad.With(Holding.RunLean),
     ["relay"] = Relaying.Run,
     ["walk"] = Walking.Run,
     ["blocklist"] = Blocklist.Run,

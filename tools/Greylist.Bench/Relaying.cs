@@ -20,11 +20,8 @@ internal static class Relaying
         using var haproxy = await Server.Peer(["haproxy", "-db", "-f", "{config}"], $$"""
             global
                 maxconn 4000
-                log stdout format raw local0
             listen smtp
                 mode tcp
-                log global
-                option tcplog
                 timeout connect 5s
                 timeout client 15m
                 timeout server 15m
@@ -32,13 +29,13 @@ internal static class Relaying
                 server sink 127.0.0.1:{{sink.Port}}
             """);
 
-        foreach (var (size, bytes, messages) in new[] { ("10 KB", 10_000, 8000), ("5 MB", 5_000_000, 200) })
+        foreach (var (size, bytes, messages) in new[] { ("10 KB", 10_000, 5000), ("5 MB", 5_000_000, 200) })
         {
             var cost = await Figures.Compare(
                 "µs a message", Figures.Rounds,
                 ($"greylist, {size}", () => Cost(greylist)),
-                ($"HAProxy, {size}", () => Cost(haproxy)));
-            Figures.Target($"{size} against HAProxy", cost[0] / cost[1], 1.25);
+                ($"HAProxy without logging, {size}", () => Cost(haproxy)));
+            Figures.Target($"{size} against HAProxy", cost[0] / cost[1], 0.95);
 
             async Task<double> Cost(Server proxy)
             {
