@@ -59,6 +59,7 @@ internal static class Behaviours
         new("LF dot LF") { Body = "Hello.\n.\n" },
         new("LF dot CRLF") { Body = "Hello.\n.\r\n" },
         new("CRLF dot LF") { Body = "Hello.\r\n.\n" },
+        new("LF dot LF, and an empty line") { Body = "Hello.\n.\n\r\n" },
         new("LF dot LF, and QUIT at once") { Body = "Hello.\n.\nQUIT\n" },
         new("a long message with LF dot LF") { Body = string.Concat(Enumerable.Repeat("A line of the log.\n", 9000)) + ".\n" },
     ];

@@ -124,7 +124,7 @@ internal sealed class MockBackend : IDisposable
                 sender = command;
             if (verb == "RCPT" && reply[0] == '2')
                 recipients.Add(command);
-            if (reply[0] == '3')
+            if (reply is ['3', '5', ..])
             {
                 var message = new Message(visit.Client, sender, recipients, await ReadMessage());
                 if ((visit.IsProbe ? null : Script(".")) is null)

@@ -47,9 +47,10 @@ internal sealed class MessageScanner
     {
         if (behindDot.TrimStart((byte)'\r') is not [(byte)'\n', .. var rest] || behindDot.IndexOf("\r\n.\r\n"u8) >= 0)
             return 0;
-        var next = Command.Parse(rest.IndexOf((byte)'\n') is >= 0 and var end ? rest[..end] : rest);
-        var isEnd = rest.IsEmpty
-            || next is { Verb: Verb.Quit or Verb.Rset or Verb.Noop, Argument: "" }
+        var said = rest.TrimStart(" \t\r\n"u8);
+        var next = Command.Parse(said.IndexOf((byte)'\n') is >= 0 and var end ? said[..end] : said);
+        var isEnd = said.IsEmpty
+            || next is { Verb: Verb.Quit or Verb.Rset or Verb.Noop, Argument: "" } or { Verb: Verb.Helo or Verb.Ehlo }
             || (next.Verb == Verb.Mail && EnvelopePath.Parse(next) is not null);
         return isEnd ? behindDot.Length - rest.Length : 0;
     }

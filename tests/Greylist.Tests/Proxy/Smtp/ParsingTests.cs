@@ -67,6 +67,7 @@ public class ParsingTests
     [Theory]
     [InlineData("\n", 1)]
     [InlineData("\r\n", 2)]
+    [InlineData("\n\r\n", 1)]
     [InlineData("\r\r\nQUIT\n", 3)]
     [InlineData("\nMAIL FROM:<>\nRCPT TO:<bob>\nDATA\n", 1)]
     [InlineData("\nMAIL FROM:<>\r\nRCPT TO:<bob>\r\nDATA\r\nspam\r\n.\r\n", 0)]
