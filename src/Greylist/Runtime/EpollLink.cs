@@ -8,11 +8,12 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
     /// <summary>After this many reads without waiting, the other sessions get a turn.</summary>
     private const int LongestStreak = 16;
 
-    private Readiness? readable;
-    private Readiness? writable;
+    private Wait? reading;
+    private Wait? writing;
     private bool registered;
     private bool mayHaveInput;
     private bool peerEnded;
+    private bool closesNext;
     private byte streak;
 
     public override Endpoint Local =>
@@ -30,7 +31,7 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
             result = Libc.Send(descriptor, []);
             if (result == Libc.TryAgain)
             {
-                if (!await WaitFor(ref writable))
+                if (await WaitFor(ref writing) == Failed)
                     return "Connection timed out";
                 result = Libc.PendingError(descriptor);
             }
@@ -38,38 +39,22 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
         return result < 0 ? Libc.Describe(result) : null;
     }
 
-    public override async ValueTask<int> ReadAsync(Memory<byte> buffer)
+    /// <summary>Not an async method, which would allocate for every wait: <see cref="Ready"/> finishes the read.</summary>
+    public override ValueTask<int> ReadAsync(Memory<byte> buffer)
     {
+        if (Interruption != Interruption.None || IsClosed)
+            return new(Failed);
         if (++streak > LongestStreak)
-        {
-            streak = 0;
-            await Task.Yield();
-        }
-        while (Interruption == Interruption.None && !IsClosed)
-        {
-            // epoll reports input that is already there when a descriptor joins, so the first read may wait too.
-            var count = mayHaveInput ? TryRead(buffer.Span) : WouldBlock;
-            if (count != WouldBlock)
-                return count;
-            streak = 0;
-            if (!await WaitFor(ref readable))
-                break;
-        }
-        return Failed;
+            return ReadInTurnAsync(buffer);
+        // epoll reports input that is already there when a descriptor joins, so the first read may wait too.
+        if (mayHaveInput && TryRead(buffer.Span) is var count and not WouldBlock)
+            return new(count);
+        streak = 0;
+        return WaitFor(ref reading, buffer);
     }
 
-    public override async ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes)
-    {
-        while (!bytes.IsEmpty)
-        {
-            var count = TryWrite(bytes.Span);
-            if (count >= 0)
-                bytes = bytes[count..];
-            else if (count == Failed || Interruption != Interruption.None || !await WaitFor(ref writable))
-                return false;
-        }
-        return true;
-    }
+    public override ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes) =>
+        (bytes.IsEmpty ? 0 : TryWrite(bytes.Span)) is var count && count == bytes.Length ? new(true) : WriteRestAsync(bytes, count);
 
     public override int TryRead(Span<byte> buffer)
     {
@@ -79,7 +64,10 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
         return count;
     }
 
-    public override int TryWrite(ReadOnlySpan<byte> bytes) => IsClosed ? Failed : Outcome(Libc.Send(descriptor, bytes));
+    public override int TryWrite(ReadOnlySpan<byte> bytes) =>
+        IsClosed ? Failed : Outcome(Libc.Send(descriptor, bytes, more: closesNext));
+
+    public override void HoldOutputForClose() => closesNext = true;
 
     public override void EndOutput()
     {
@@ -98,15 +86,15 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
         peerEnded |= (events & Libc.EpollEnded) != 0;
         mayHaveInput |= (events & (Libc.EpollIn | Libc.EpollEnded)) != 0;
         if ((events & (Libc.EpollOut | Libc.EpollEnded)) != 0)
-            writable?.Signal(true);
-        if (mayHaveInput)
-            readable?.Signal(true);
+            writing?.End(0);
+        if (mayHaveInput && reading is { IsAwaited: true } && TryRead(reading.Buffer.Span) is var count and not WouldBlock)
+            reading.End(count);
     }
 
     protected override void FailWaiters()
     {
-        writable?.Signal(false);
-        readable?.Signal(false);
+        writing?.End(Failed);
+        reading?.End(Failed);
     }
 
     protected override void Close()
@@ -118,34 +106,58 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
     private static int Outcome(int result) =>
         result >= 0 ? result : result is Libc.TryAgain or Libc.Interrupted ? WouldBlock : Failed;
 
-    private ValueTask<bool> WaitFor(ref Readiness? readiness)
+    private async ValueTask<int> ReadInTurnAsync(Memory<byte> buffer)
     {
-        registered = registered || Epoll.Add(descriptor, this, Libc.EpollIn | Libc.EpollOut | Libc.EpollEnded | Libc.EpollEdge);
-        return registered ? (readiness ??= new Readiness()).Wait() : ValueTask.FromResult(false);
+        streak = 0;
+        await Task.Yield();
+        return await ReadAsync(buffer);
     }
 
-    /// <summary>A reusable wait that resumes its waiter in place, since it is signalled on the loop's own thread.</summary>
-    private sealed class Readiness : IValueTaskSource<bool>
+    /// <param name="count">What the first try to write the bytes has returned.</param>
+    private async ValueTask<bool> WriteRestAsync(ReadOnlyMemory<byte> bytes, int count)
     {
-        private ManualResetValueTaskSourceCore<bool> core;
-        private bool awaited;
+        for (; count != bytes.Length; count = TryWrite(bytes.Span))
+        {
+            if (count >= 0)
+                bytes = bytes[count..];
+            else if (count == Failed || Interruption != Interruption.None || await WaitFor(ref writing) == Failed)
+                return false;
+        }
+        return true;
+    }
 
-        public ValueTask<bool> Wait()
+    private ValueTask<int> WaitFor(ref Wait? wait, Memory<byte> buffer = default)
+    {
+        registered = registered || Epoll.Add(descriptor, this, Libc.EpollIn | Libc.EpollOut | Libc.EpollEnded | Libc.EpollEdge);
+        return registered ? (wait ??= new Wait()).Begin(buffer) : new(Failed);
+    }
+
+    /// <summary>A reusable wait that resumes its waiter in place, since it is ended on the loop's own thread.</summary>
+    private sealed class Wait : IValueTaskSource<int>
+    {
+        private ManualResetValueTaskSourceCore<int> core;
+
+        public bool IsAwaited { get; private set; }
+
+        /// <summary>Where a read is to go.</summary>
+        public Memory<byte> Buffer { get; private set; }
+
+        public ValueTask<int> Begin(Memory<byte> buffer)
         {
             core.Reset();
-            awaited = true;
-            return new ValueTask<bool>(this, core.Version);
+            (IsAwaited, Buffer) = (true, buffer);
+            return new ValueTask<int>(this, core.Version);
         }
 
-        public void Signal(bool ready)
+        public void End(int result)
         {
-            if (!awaited)
+            if (!IsAwaited)
                 return;
-            awaited = false;
-            core.SetResult(ready);
+            (IsAwaited, Buffer) = (false, default);
+            core.SetResult(result);
         }
 
-        public bool GetResult(short token) => core.GetResult(token);
+        public int GetResult(short token) => core.GetResult(token);
 
         public ValueTaskSourceStatus GetStatus(short token) => core.GetStatus(token);
 

@@ -18,6 +18,7 @@ internal static unsafe partial class Libc
     private const int CloseOnExec = 0x80000;
     private const int NonBlocking = 0x800;
     private const int NoSignal = 0x4000;
+    private const int More = 0x8000;
     private const int FamilyV4 = 2;
     private const int FamilyV6 = 10;
     private const int AddressSize = 28;
@@ -106,10 +107,10 @@ internal static unsafe partial class Libc
             return Result(recv(descriptor, first, buffer.Length, 0));
     }
 
-    public static int Send(int descriptor, ReadOnlySpan<byte> bytes)
+    public static int Send(int descriptor, ReadOnlySpan<byte> bytes, bool more = false)
     {
         fixed (byte* first = bytes)
-            return Result(send(descriptor, first, bytes.Length, NoSignal));
+            return Result(send(descriptor, first, bytes.Length, more ? NoSignal | More : NoSignal));
     }
 
     public static void EndOutput(int descriptor) => _ = shutdown(descriptor, 1);

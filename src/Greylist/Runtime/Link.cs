@@ -43,6 +43,11 @@ internal abstract class Link(EventLoop loop, Endpoint remote) : IDisposable
     /// <summary>The count of bytes written, <see cref="WouldBlock"/> or <see cref="Failed"/>. Not for TLS.</summary>
     public abstract int TryWrite(ReadOnlySpan<byte> bytes);
 
+    /// <summary>The link will be closed right after the next write, so one packet may carry both.</summary>
+    public virtual void HoldOutputForClose()
+    {
+    }
+
     /// <summary>Half-closes: the peer reads the end of input, and may go on sending.</summary>
     public abstract void EndOutput();
 

@@ -15,6 +15,10 @@ internal static class ByteCopier
     private static readonly TimeSpan PartingLimit = TimeSpan.FromSeconds(30);
 
     private const int MessageBuffer = 128 * 1024;
+
+    /// <summary>Most messages fit, and then take one read and one write.</summary>
+    private const int FirstBuffer = 16 * 1024;
+
     private const int ReplyBuffer = 4096;
 
     public static async Task RunAsync(Link client, Link backend)
@@ -52,7 +56,7 @@ internal static class ByteCopier
 
     private static async Task<End> CopyAsync(Link from, Link to, int bufferSize, Action onProgress)
     {
-        var buffer = ArrayPool<byte>.Shared.Rent(ReplyBuffer);
+        var buffer = ArrayPool<byte>.Shared.Rent(Math.Min(bufferSize, FirstBuffer));
         try
         {
             while (true)

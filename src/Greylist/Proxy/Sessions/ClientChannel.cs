@@ -38,27 +38,31 @@ internal sealed class ClientChannel(Arrival arrival, ProxyOptions options, Event
         return await WriteAsync(rest);
     }
 
-    public async ValueTask<bool> SendAsync(Reply reply)
+    public ValueTask<bool> SendAsync(Reply reply)
     {
         events?.ServerSaid(reply);
-        return await WriteAsync(await StutterAsync(reply.Bytes));
+        if (stutterEnds > loop.Now)
+            return SendSlowlyAsync(reply);
+        if (reply == Replies.Bye)
+            Link.HoldOutputForClose();
+        return WriteAsync(reply.Bytes);
     }
 
-    /// <summary>Null once the client has gone or the link is interrupted.</summary>
-    public async ValueTask<Command?> ReadCommandAsync()
+    /// <summary>The next command, if all of it has come and the link is not interrupted.</summary>
+    public Command? TakeCommand()
     {
-        Link.Allow(CommandLimit);
-        Command? command;
-        while ((command = Input.TakeCommand()) is null)
-        {
-            var count = await Link.ReadAsync(Input.Space());
-            if (count <= 0)
-                return null;
-            Input.Received(count);
-        }
+        if (Link.Interruption != Interruption.None || Input.TakeCommand() is not { } command)
+            return null;
         Link.AllowAnyTime();
-        events?.ClientSaid(command.Value.Shown);
-        return Link.Interruption == Interruption.None ? command : null;
+        events?.ClientSaid(command.Shown);
+        return command;
+    }
+
+    /// <summary>Takes the result of a read into the space of <see cref="Input"/>. False if no more will come.</summary>
+    public bool Received(int count)
+    {
+        Input.Received(Math.Max(count, 0));
+        return count > 0;
     }
 
     /// <summary>
@@ -70,10 +74,8 @@ internal sealed class ClientChannel(Arrival arrival, ProxyOptions options, Event
         int length;
         while ((length = Input.Unread.Span.IndexOf((byte)'\n') + 1) == 0 && Input.Unread.Length < LineBuffer.LongestLine)
         {
-            var count = await Link.ReadAsync(Input.Space());
-            if (count <= 0)
+            if (!Received(await Link.ReadAsync(Input.Space())))
                 return null;
-            Input.Received(count);
         }
         Link.AllowAnyTime();
         return Input.Unread[..(length > LineBuffer.LongestLine ? 0 : length)];
@@ -112,6 +114,8 @@ internal sealed class ClientChannel(Arrival arrival, ProxyOptions options, Event
         Link.Dispose();
         Input.Dispose();
     }
+
+    private async ValueTask<bool> SendSlowlyAsync(Reply reply) => await WriteAsync(await StutterAsync(reply.Bytes));
 
     /// <summary>Sends single bytes while the stutter lasts, and returns the rest, which always holds the line end.</summary>
     private async ValueTask<ReadOnlyMemory<byte>> StutterAsync(ReadOnlyMemory<byte> bytes)

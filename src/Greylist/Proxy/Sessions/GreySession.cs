@@ -81,8 +81,19 @@ internal sealed class GreySession(
             log.Info($"{Client}: early talker: it spoke before the greeting had ended, and cannot pass in this session");
         }
 
-        while (await NextReplyAsync() is { } reply)
+        while (true)
         {
+            table.Move(this, handOver?.IsOpen == true ? ConnectionKind.HandedOver : ConnectionKind.Dialogue);
+            if (shuttingDown && !IsDelivering)
+                channel.Link.Interrupt(Interruption.Shutdown);
+            // Waiting here costs nothing, whereas a method of its own would allocate for every command.
+            channel.Link.Allow(ClientChannel.CommandLimit);
+            var command = channel.TakeCommand();
+            while (command is null && channel.Received(await channel.Link.ReadAsync(channel.Input.Space())))
+                command = channel.TakeCommand();
+
+            if ((command is null ? Farewell() : await AnswerAsync(command.Value)) is not { } reply)
+                break;
             if (Replies.IsOwedToHandOver(reply))
                 await judge.CountAsDeferredAsync();
             if (!await channel.SendAsync(reply))
@@ -98,13 +109,8 @@ internal sealed class GreySession(
     }
 
     /// <summary>Null when nothing more can be said to the client.</summary>
-    private async ValueTask<Reply?> NextReplyAsync()
+    private async ValueTask<Reply?> AnswerAsync(Command command)
     {
-        table.Move(this, handOver?.IsOpen == true ? ConnectionKind.HandedOver : ConnectionKind.Dialogue);
-        if (shuttingDown && !IsDelivering)
-            return Replies.ShuttingDown;
-        if (await channel.ReadCommandAsync() is not { } command)
-            return Farewell();
         if (loop.Now > patienceEnds)
             return Replies.TimedOut;
 
@@ -185,7 +191,7 @@ internal sealed class GreySession(
             if (!await channel.SendAsync(Replies.StartTls) || !await channel.SecureAsync(server, Client))
                 return null;
         }
-        return await NextReplyAsync();
+        return Replies.Nothing;
     }
 
     private async ValueTask<Reply> SenderAsync(EnvelopePath sender)

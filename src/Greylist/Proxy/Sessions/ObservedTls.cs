@@ -52,10 +52,8 @@ internal sealed class ObservedTls(ITlsServer? tls, Backends backends, ClientChan
         channel.Link.Allow(ByteCopier.IdleLimit);
         while (!ClientOffer.TryRead(channel.Input.Unread.Span, out offer) && channel.Input.Unread.Length < LongestHello)
         {
-            var count = await channel.Link.ReadAsync(channel.Input.Space(LineBuffer.LongestLine));
-            if (count <= 0)
+            if (!channel.Received(await channel.Link.ReadAsync(channel.Input.Space(LineBuffer.LongestLine))))
                 break;
-            channel.Input.Received(count);
         }
         return offer;
     }

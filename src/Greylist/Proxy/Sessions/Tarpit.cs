@@ -12,7 +12,7 @@ namespace Greylist.Proxy.Sessions;
 internal sealed class Tarpit
 {
     /// <summary>Clients served before other sessions get a turn.</summary>
-    private const int Slice = 32;
+    private const int Slice = 128;
 
     private readonly Queue<(TarpitClient Client, long Due)> stuttered = new();
     private readonly Queue<(TarpitClient Client, long Due)> unstuttered = new();

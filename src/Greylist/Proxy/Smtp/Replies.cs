@@ -3,6 +3,9 @@ namespace Greylist.Proxy.Smtp;
 /// <summary>Our fixed replies. A 5xx is only ever for a client's own protocol error; every failure of ours is a 4xx.</summary>
 internal static class Replies
 {
+    /// <summary>After a TLS handshake the client speaks first.</summary>
+    public static readonly Reply Nothing = new(0, []);
+
     public static readonly Reply Ok = Reply.Of(250, "2.0.0 OK");
     public static readonly Reply SenderOk = Reply.Of(250, "2.1.0 OK");
     public static readonly Reply RecipientOk = Reply.Of(250, "2.1.5 OK");
