@@ -27,7 +27,7 @@ internal sealed class EventFiles
     /// <summary>
     /// Sessions outside the period lose their <c>link-connect</c>, and readers follow only those that have one.
     /// </summary>
-    public (EventLog Log, IEnumerable<ReportEvent> Events) Read(Invocation invocation)
+    public (EventLog Log, IEnumerable<RecordedEvent> Events) Read(Invocation invocation)
     {
         var paths = invocation.CommandLine.GetRequiredValue(files);
         var (from, to) = (invocation.ReadTime(since), invocation.ReadTime(until));

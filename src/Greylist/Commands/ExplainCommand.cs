@@ -75,7 +75,7 @@ internal sealed partial class ExplainCommand : Subcommand
     private static Argument<string?> Optional(string name, string help) =>
         new(name) { Arity = ArgumentArity.ZeroOrOne, Description = help };
 
-    private static async Task<Explanation?> AskDaemonAsync(Invocation invocation, Query query)
+    private static async Task<Explanation?> AskDaemonAsync(Invocation invocation, ExplainQuery query)
     {
         try
         {
@@ -89,7 +89,7 @@ internal sealed partial class ExplainCommand : Subcommand
         }
     }
 
-    private static async Task<Explanation> ExplainHereAsync(Invocation invocation, Query query)
+    private static async Task<Explanation> ExplainHereAsync(Invocation invocation, ExplainQuery query)
     {
         await using var store = await invocation.OpenStoreAsync(onlyReading: true);
         var copies = invocation.Config.LastGoodCopies(saves: false, invocation.Log);
@@ -109,10 +109,10 @@ internal sealed partial class ExplainCommand : Subcommand
     [GeneratedRegex("(?<=://[^:]*:).*(?=@)|(?<=://)[^:]*(?=@)")]
     private static partial Regex Password();
 
-    private Query ReadQuery(Invocation invocation)
+    private ExplainQuery ReadQuery(Invocation invocation)
     {
         var line = invocation.CommandLine;
-        var query = new Query(
+        var query = new ExplainQuery(
             line.GetValue(client)?.Trim().Trim('[', ']'),
             line.GetValue(bySender) ?? line.GetValue(sender),
             line.GetValue(byRecipient) ?? line.GetValue(recipient),

@@ -3,12 +3,12 @@ using System.Globalization;
 namespace Greylist.Monitoring.Events;
 
 /// <summary>One report line, with its parameters in the order of protocol 0.7 whatever its own version.</summary>
-internal sealed record ReportEvent(
+internal sealed record RecordedEvent(
     DateTimeOffset Time, string Subsystem, string Name, ulong Session, IReadOnlyList<string> Fields);
 
 /// <summary>A line that is neither an event nor a fault is one of the protocol's others, such as the handshake's.</summary>
 /// <param name="IsOtherVersion">The fault is a version that we cannot read, so the whole file should be refused.</param>
-internal readonly record struct ParsedLine(ReportEvent? Event, string? Fault = null, bool IsOtherVersion = false);
+internal readonly record struct ParsedLine(RecordedEvent? Event, string? Fault = null, bool IsOtherVersion = false);
 
 /// <summary>Reads OpenSMTPD's report lines, protocols 0.4 to 0.7. It keeps no state, and throws for no input.</summary>
 internal static class EventLine
@@ -68,7 +68,7 @@ internal static class EventLine
             return new(null, $"{name} needs {shape.Least} parameters, but has {fields.Length}");
         if ((name, version) is ("tx-mail" or "tx-rcpt", "0.4" or "0.5") or ("link-auth", not "0.7"))
             MoveResultForward(fields);
-        return Check(name, fields) is { } fault ? new(null, fault) : new(new ReportEvent(time, subsystem, name, session, fields));
+        return Check(name, fields) is { } fault ? new(null, fault) : new(new RecordedEvent(time, subsystem, name, session, fields));
     }
 
     /// <summary>An end of a <c>link-connect</c>; null for a Unix socket or anything else that is no address.</summary>

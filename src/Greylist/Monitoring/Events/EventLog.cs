@@ -15,11 +15,11 @@ internal sealed class EventLog(Action<string> warn)
     /// <summary>Lines that could not be read, each of which was skipped.</summary>
     public long BadLines { get; private set; }
 
-    public IEnumerable<ReportEvent> Read(IReadOnlyCollection<string> paths)
+    public IEnumerable<RecordedEvent> Read(IReadOnlyCollection<string> paths)
     {
         if (paths.Count > MostFiles)
             throw new InputException($"{paths.Count} files are more than the limit of {MostFiles}");
-        List<IEnumerator<ReportEvent>> files = [.. paths.Distinct().Select(path => ReadFile(path).GetEnumerator())];
+        List<IEnumerator<RecordedEvent>> files = [.. paths.Distinct().Select(path => ReadFile(path).GetEnumerator())];
         try
         {
             // Events of one instant keep the order of their files.
@@ -57,7 +57,7 @@ internal sealed class EventLog(Action<string> warn)
     }
 
     /// <summary>A crash may tear a line, so a bad one is skipped. A file that has only bad ones is no event log.</summary>
-    private IEnumerable<ReportEvent> ReadFile(string path)
+    private IEnumerable<RecordedEvent> ReadFile(string path)
     {
         List<InputException>? beforeFirstEvent = [];
         foreach (var line in Lines(path))

@@ -6,7 +6,7 @@ namespace Greylist.Monitoring.Events;
 internal sealed record ExcerptLine(DateTimeOffset Time, string Kind, string Text);
 
 /// <summary>One client's session, as a transcript.</summary>
-internal sealed partial class Excerpt(ReportEvent connect, Endpoint client)
+internal sealed partial class Excerpt(RecordedEvent connect, Endpoint client)
 {
     public const int MostLines = 1000;
 
@@ -30,7 +30,7 @@ internal sealed partial class Excerpt(ReportEvent connect, Endpoint client)
     public int LinesLeftOut { get; private set; }
 
     /// <summary>The chosen sessions, each as soon as it has ended.</summary>
-    public static IEnumerable<Excerpt> From(IEnumerable<ReportEvent> events, Func<Address, bool> wanted)
+    public static IEnumerable<Excerpt> From(IEnumerable<RecordedEvent> events, Func<Address, bool> wanted)
     {
         var open = new OpenSessions<Excerpt>();
         foreach (var each in events)
@@ -63,7 +63,7 @@ internal sealed partial class Excerpt(ReportEvent connect, Endpoint client)
     [GeneratedRegex(@"^\s*(?<verb>RCPT(\s*TO\s*:)?|VRFY|EXPN).*", RegexOptions.IgnoreCase)]
     private static partial Regex RecipientCommand();
 
-    private void Add(ReportEvent each)
+    private void Add(RecordedEvent each)
     {
         hasProtocol |= each.Name is "protocol-client" or "protocol-server";
         if (each.Name == "link-disconnect")

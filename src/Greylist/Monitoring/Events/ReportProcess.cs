@@ -21,7 +21,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
     private readonly Alarm alarm;
     private readonly LineQueue queue;
     private readonly Task supervising;
-    private volatile Processor? ready;
+    private volatile ReportProcessRun? ready;
     private long lost;
     private long restarts;
 
@@ -29,7 +29,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
     {
         alarm = new Alarm(log, "report-proc");
         queue = new LineQueue("report-proc", Feed);
-        supervising = Task.Run(() => SuperviseAsync(() => new Processor(command, time, log), hostname, time));
+        supervising = Task.Run(() => SuperviseAsync(() => new ReportProcessRun(command, time, log), hostname, time));
     }
 
     public string? Fault => alarm.Fault;
@@ -52,7 +52,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
         Offer(null);
     }
 
-    private async Task SuperviseAsync(Func<Processor> start, string hostname, TimeProvider time)
+    private async Task SuperviseAsync(Func<ReportProcessRun> start, string hostname, TimeProvider time)
     {
         try
         {
@@ -73,7 +73,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
         }
     }
 
-    private async Task<string> RunOnceAsync(Func<Processor> start, string hostname)
+    private async Task<string> RunOnceAsync(Func<ReportProcessRun> start, string hostname)
     {
         try
         {
@@ -95,7 +95,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
         }
     }
 
-    private void Offer(Processor? processor)
+    private void Offer(ReportProcessRun? processor)
     {
         lock (gate)
         {
@@ -105,7 +105,7 @@ internal sealed class ReportProcess : IEventSink, IDisposable
     }
 
     /// <summary>Null once the daemon is stopping.</summary>
-    private Processor? AwaitProcessor()
+    private ReportProcessRun? AwaitProcessor()
     {
         lock (gate)
         {

@@ -29,9 +29,9 @@ internal static class Advice
 
     /// <summary>Only nospamd outranks a blocklist, so without such a file the blocklists themselves must change.</summary>
     public static IEnumerable<string> Unblock(
-        Address client, Verdict verdict, IReadOnlyList<Listing> listings, IEnumerable<ListStatus> lists)
+        Address client, Verdict verdict, IReadOnlyList<ListLine> listings, IEnumerable<ListStatus> lists)
     {
-        if (lists.FirstOrDefault(list => list.Kind == "nospamd" && !Listings.IsGenerated(list.Name)) is { } nospamd)
+        if (lists.FirstOrDefault(list => list.Kind == "nospamd" && !ListLines.IsGenerated(list.Name)) is { } nospamd)
             return [Append($"{client}", Path.GetFullPath(nospamd.Name))];
         return listings.Count >= verdict.Blocklists.Count && listings.All(listing => listing.Entry != $"{client}")
             ? [string.Join(" && ", listings.Select(listing => Append($"!{client}", listing.File)))]

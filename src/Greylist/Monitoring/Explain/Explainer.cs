@@ -12,7 +12,7 @@ internal sealed class Explainer(
 {
     public const int MostFindings = 20;
 
-    public async Task<Explanation> ExplainAsync(Query query, CancellationToken cancel)
+    public async Task<Explanation> ExplainAsync(ExplainQuery query, CancellationToken cancel)
     {
         Address? client = query.Client is null ? null : Address.Parse(query.Client).Unmapped;
         var sender = query.Sender is null ? null : Mailbox.FromText(query.Sender);
@@ -21,13 +21,13 @@ internal sealed class Explainer(
             .Select(list => $"An older {list.Kind} list is in force: {list.Fault}")];
         if (client is { } address && IsMailbox(sender) && IsMailbox(recipient))
         {
-            var finding = await AttemptAsync(new Attempt(address, query.Helo ?? "", sender, recipient), query);
-            return new Explanation([finding], finding.Attempts > 0 ? 1 : 0, notes);
+            var prediction = await AttemptAsync(new Attempt(address, query.Helo ?? "", sender, recipient), query);
+            return new Explanation([prediction], prediction.Attempts > 0 ? 1 : 0, notes);
         }
 
         var (rows, matches) = await SearchAsync(client, sender, recipient, notes, cancel);
         var attempts = await Task.WhenAll(rows.Select(row => AttemptAsync(row.FirstAttempt(), query)));
-        Finding[] connection = client is { } asked
+        Prediction[] connection = client is { } asked
             ? [Describe(asked, null, await policy.PreviewRouteAsync(asked), null, query)]
             : [];
         return new Explanation([.. connection, .. attempts], matches, [.. notes, .. Standings(sender, recipient)]);
@@ -104,7 +104,7 @@ internal sealed class Explainer(
             yield return $"Greylisting is paused for {recipient} for another {Duration.Format(pause.Expires - time.Now())}.";
     }
 
-    private async Task<Finding> AttemptAsync(Attempt attempt, Query query)
+    private async Task<Prediction> AttemptAsync(Attempt attempt, ExplainQuery query)
     {
         TripletRow? row = null;
         try
@@ -124,7 +124,7 @@ internal sealed class Explainer(
         return Describe(attempt.Client, attempt, verdict, verdict.Rule == Rule.RipeInPool ? verdict.Row : row, query);
     }
 
-    private Finding Describe(Address client, Attempt? attempt, Verdict verdict, TripletRow? row, Query query)
+    private Prediction Describe(Address client, Attempt? attempt, Verdict verdict, TripletRow? row, ExplainQuery query)
     {
         var entry = verdict.Rule switch
         {
@@ -134,8 +134,8 @@ internal sealed class Explainer(
             _ => null,
         };
         var passed = attempt is null && verdict.Rule == Rule.White ? entry : null;
-        var listings = Listings.Behind(verdict, client, lists.Statuses);
-        return new Finding
+        var listings = ListLines.Behind(verdict, client, lists.Statuses);
+        return new Prediction
         {
             Client = client.ToString(),
             Sender = attempt?.Sender.Address,

@@ -2,17 +2,17 @@ namespace Greylist.Monitoring.Explain;
 
 /// <summary>What <c>explain</c> was asked. With client, sender and recipient it is one attempt; with fewer, a search.</summary>
 /// <param name="StoreFlags">How the operator named the store, as shell words, for the commands that we suggest.</param>
-internal sealed record Query(string? Client, string? Sender, string? Recipient, string? Helo, string StoreFlags);
+internal sealed record ExplainQuery(string? Client, string? Sender, string? Recipient, string? Helo, string StoreFlags);
 
 /// <param name="Matches">How many stored attempts a search found; only the latest are among the findings.</param>
-internal sealed record Explanation(IReadOnlyList<Finding> Findings, long Matches, IReadOnlyList<string> Notes)
+internal sealed record Explanation(IReadOnlyList<Prediction> Findings, long Matches, IReadOnlyList<string> Notes)
 {
     /// <summary>Whether the running daemon answered, rather than a command with the settings that it was given.</summary>
     public bool FromDaemon { get; init; }
 }
 
 /// <summary>What a connection would meet now or, with a sender and a recipient, an attempt.</summary>
-internal sealed record Finding
+internal sealed record Prediction
 {
     public required string Client { get; init; }
 
@@ -29,7 +29,7 @@ internal sealed record Finding
 
     public required string Reason { get; init; }
 
-    public required IReadOnlyList<Listing> Listings { get; init; }
+    public required IReadOnlyList<ListLine> Listings { get; init; }
 
     /// <summary>The domain whose SPF record vouches for the client.</summary>
     public required string? SpfDomain { get; init; }
@@ -53,4 +53,4 @@ internal sealed record Finding
 /// <summary>The line of a list that decides.</summary>
 /// <param name="Entry">The network that it names.</param>
 /// <param name="Domain">The domain in whose section spfwalk wrote it.</param>
-internal sealed record Listing(string File, int Line, string? Entry = null, string? Domain = null);
+internal sealed record ListLine(string File, int Line, string? Entry = null, string? Domain = null);

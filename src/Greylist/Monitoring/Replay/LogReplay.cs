@@ -19,7 +19,7 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
     private long blind;
 
     /// <summary>The result's caveats are those that the events themselves give rise to.</summary>
-    public async Task<ReplayResult> RunAsync(IEnumerable<ReportEvent> events)
+    public async Task<ReplayResult> RunAsync(IEnumerable<RecordedEvent> events)
     {
         foreach (var each in events)
         {
@@ -48,7 +48,7 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
         };
     }
 
-    private void Connect(ReportEvent connect)
+    private void Connect(RecordedEvent connect)
     {
         (first, last, sessions) = (first ?? connect.Time, connect.Time, sessions + 1);
         if (EventLine.ReadEndpoint(connect.Fields[2]) is not { Address: var client })
@@ -62,7 +62,7 @@ internal sealed class LogReplay(ReplayPolicy policy, IReadOnlyList<Address> lowP
             Settle(displaced);
     }
 
-    private async Task FollowAsync(RecordedSession session, ReportEvent each)
+    private async Task FollowAsync(RecordedSession session, RecordedEvent each)
     {
         last = each.Time;
         switch (each.Name, each.Fields)

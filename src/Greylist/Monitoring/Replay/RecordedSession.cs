@@ -35,7 +35,7 @@ internal sealed class RecordedSession(Address client, Verdict route, bool atLowP
     /// <summary>
     /// A <c>link-connect</c> gives the name and whether it resolves back. <c>error</c> means that nobody found out.
     /// </summary>
-    public static ClientName? NameIn(ReportEvent connect)
+    public static ClientName? NameIn(RecordedEvent connect)
     {
         var name = DomainName.TryParse(connect.Fields[0], out var valid) ? valid.Value : null;
         return connect.Fields[1] switch

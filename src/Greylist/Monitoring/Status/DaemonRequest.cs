@@ -15,7 +15,7 @@ internal sealed record DaemonRequest(int Protocol = DaemonRequest.CurrentProtoco
 
     public bool Status { get; init; }
 
-    public Query? Explain { get; init; }
+    public ExplainQuery? Explain { get; init; }
 }
 
 internal sealed record DaemonResponse(int Protocol = DaemonRequest.CurrentProtocol)

@@ -6,9 +6,9 @@ namespace Greylist.Monitoring.Explain;
 /// <summary>
 /// Finds the lines behind a verdict. The tables in memory are merged and have none, so the files are read again.
 /// </summary>
-internal static class Listings
+internal static class ListLines
 {
-    public static Listing[] Behind(Verdict verdict, Address client, IEnumerable<ListStatus> lists) => verdict.Rule switch
+    public static ListLine[] Behind(Verdict verdict, Address client, IEnumerable<ListStatus> lists) => verdict.Rule switch
     {
         Rule.Nospamd => [.. InTable(verdict.Source!, TableSyntax.Pf, client)],
         Rule.Blocklisted =>
@@ -26,14 +26,14 @@ internal static class Listings
     public static bool IsGenerated(string path) =>
         Read(() => TextFile.Lines(path).FirstOrDefault().Text)?.Contains("Written by spfwalk", StringComparison.Ordinal) == true;
 
-    private static Listing[] AtPlace(string place) =>
+    private static ListLine[] AtPlace(string place) =>
         place.LastIndexOf(':') is > 0 and var colon && Text.TryParseDecimal(place.AsSpan(colon + 1), int.MaxValue, out var line)
-            ? [new Listing(Path.GetFullPath(place[..colon]), line)]
+            ? [new ListLine(Path.GetFullPath(place[..colon]), line)]
             : [];
 
-    private static Listing[] InTable(string path, TableSyntax syntax, Address client) => Read<Listing[]>(() =>
+    private static ListLine[] InTable(string path, TableSyntax syntax, Address client) => Read<ListLine[]>(() =>
         AddressTable.Find(TextFile.Lines(path), syntax, client) is { Excluded: false } entry
-            ? [new Listing(Path.GetFullPath(path), entry.Line.Number, $"{entry.Network}", SectionDomain(entry.Line))]
+            ? [new ListLine(Path.GetFullPath(path), entry.Line.Number, $"{entry.Network}", SectionDomain(entry.Line))]
             : []) ?? [];
 
     /// <summary>A section follows a blank line, and starts with <c># example.com</c> or <c># example.com (stale)</c>.</summary>

@@ -7,7 +7,7 @@ using Greylist.Runtime.Logging;
 namespace Greylist.Monitoring.Events;
 
 /// <summary>One run of the <c>--report-proc</c> command, with the handshake of smtpd-filters(7).</summary>
-internal sealed partial class Processor : IDisposable
+internal sealed partial class ReportProcessRun : IDisposable
 {
     /// <summary>How long it may take to register, and to make room for more events.</summary>
     public static readonly TimeSpan StallLimit = TimeSpan.FromSeconds(30);
@@ -23,7 +23,7 @@ internal sealed partial class Processor : IDisposable
     private readonly TaskCompletionSource registered = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource<string> failed = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
-    public Processor(string command, TimeProvider time, ILogger log)
+    public ReportProcessRun(string command, TimeProvider time, ILogger log)
     {
         (this.time, this.log) = (time, log);
         var start = new ProcessStartInfo("/bin/sh", ["-c", command])
