@@ -51,6 +51,8 @@ internal sealed class ReplayCommand : Subcommand
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
         var resolver = new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
         var dns = line.GetValue(noDns) ? null : new ReplayDns(resolver, config.WidthGuard(), options.DnsLists, invocation.Time);
+        if (dns is not null)
+            await dns.TestListsAsync();
 
         await using var store = new SqliteStore(SqliteFile.InMemory, StoreRole.Command, config.RowCaps(), clock, invocation.Log);
         var policy = new ReplayPolicy(options, lists, store, dns, clock);

@@ -3,6 +3,7 @@ using System.Text.Json.Nodes;
 using Greylist.Configuration;
 using Greylist.Monitoring.Explain;
 using Greylist.Policy;
+using Greylist.Runtime;
 using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
@@ -62,7 +63,7 @@ internal sealed class SuggestCommand : Subcommand
 
     private static string Describe(Suggestion suggestion) =>
         $"{suggestion.Lost} never came, {suggestion.Delayed} delayed, longest wait {Duration.Format(suggestion.LongestWait)}, "
-        + $"tried from {suggestion.Networks} {(suggestion.Networks == 1 ? "network" : "networks")}";
+        + $"tried from {Screen.Count(suggestion.Networks, "network")}";
 
     private static JsonObject ToJson(Suggestion suggestion) => new()
     {

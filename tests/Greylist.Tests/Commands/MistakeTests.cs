@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using Greylist.Commands;
 using Greylist.Tests.Monitoring;
 
@@ -68,9 +69,10 @@ public sealed class MistakeTests : IDisposable
     public async Task The_help_of_serve_starts_with_the_common_settings_and_has_each_flag_once()
     {
         var help = (await Asking.Run("serve", "--help")).Succeeded().Output;
-        var flags = System.Text.RegularExpressions.Regex.Matches(help, @"(?m)(?<=^  (-\w, )?)--[a-z0-9-]+").Select(flag => flag.Value).ToList();
+        var flags = Regex.Matches(help, @"(?m)(?<=^  (-\w, )?)--[a-z0-9-]+").Select(flag => flag.Value).ToList();
 
         Assert.Equal(["--listen", "--backend"], flags[..2]);
+        Assert.Equal(10, flags.IndexOf("--config"));
         Assert.Equal(new ServeCommand().Options.Select(option => option.Name).Order(), flags.Order());
     }
 

@@ -13,6 +13,9 @@ internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, IEnumera
 
     public PolicyDns Policy { get; } = new(resolver, guard, new DnsListSet(lists, resolver, time));
 
+    /// <summary>Otherwise a list that names nobody would pass for one that works.</summary>
+    public Task TestListsAsync() => Task.WhenAll(Policy.Lists.All.Select(list => list.TestAsync()));
+
     /// <summary>How DNS in the replay may differ from what it was.</summary>
     public IEnumerable<string> Caveats()
     {
@@ -25,7 +28,7 @@ internal sealed class ReplayDns(DnsResolver resolver, WidthGuard guard, IEnumera
         if (Policy.Lists.All.Count > 0)
             yield return "Whom the DNS lists named then. A spam host is often listed only after its run, and taken off again.";
         foreach (var list in Policy.Lists.All.Where(list => list.Fault is not null))
-            yield return $"What {list.Name} says, since it was set aside: {list.Fault}.";
+            yield return $"What {list.Name} says, since it was {list.Fault}.";
     }
 
     /// <summary>The time for the next attempt's look-ups, which is none once the resolver has been given up.</summary>

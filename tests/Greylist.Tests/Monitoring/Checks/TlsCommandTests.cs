@@ -104,7 +104,7 @@ public sealed class TlsCommandTests : IDisposable
             (plain.Endpoint, "it does not offer STARTTLS"),
             (silent.Endpoint, "it did not answer within 200ms"),
             (hostile.Endpoint, @"it answered the connection with '554 \x1b[2Jgo away'"),
-            ($"127.0.0.1:{Ports.Next()}", "cannot connect: Connection refused"),
+            ($"127.0.0.1:{Ports.Next()}", "cannot connect: Connection refused; check the address, and that the server runs"),
         })
             Assert.Equal(new Outcome(1, "", $"greylist: {server}: {cause}\n"), await Tls(
                 server, "--timeout", server == silent.Endpoint ? "200ms" : "50s"));
