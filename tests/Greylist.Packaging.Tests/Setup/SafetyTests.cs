@@ -15,9 +15,9 @@ public class SafetyTests
         using var site = await Start("");
         var before = await site.Files();
 
-        await Fails(site, "echo 'exit 1' > /run/before-start", "the site is as it was");
-        await site.IsAsItWas(before);
         await Fails(site, Signal("TERM"), "setup was interrupted; the site is as it was");
+        await site.IsAsItWas(before);
+        await Fails(site, "echo 'postfix abort; exit 1' > /run/before-start", "the site is as it was");
         await site.IsAsItWas(before);
 
         Assert.Equal(137, (await site.Try($"{Signal("KILL")}; greylist setup --apply || exit $?")).ExitCode);
@@ -38,13 +38,13 @@ public class SafetyTests
     }
 
     [SiteFact]
-    public async Task A_session_that_holds_port_25_does_not_stop_the_swap_and_later_edits_are_never_lost()
+    public async Task An_open_session_does_not_stop_the_swap_and_later_edits_are_never_lost()
     {
         using var site = await Start(NoWaiting);
         var original = await site.Run("cat $MAIL_CONFIG/master.cf");
         await site.System.Serve("bash -c 'exec 3<> /dev/tcp/127.0.0.1/25; cat <&3'", ready: "220 ");
 
-        Assert.Contains("restarted Postfix", await site.Run("greylist setup --apply"));
+        await site.Run("greylist setup --apply");
         await site.Greylists("198.51.100.7");
 
         await site.Run($"sed -i 's/^127.0.0.1:2525 inet.*/& -v/; $a # Mine' $MAIL_CONFIG/master.cf; sed -i '1i # Mine' {Config}");

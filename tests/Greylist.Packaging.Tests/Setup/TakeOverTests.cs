@@ -44,7 +44,8 @@ public class TakeOverTests
         Assert.Contains("Sender address rejected", await site.Mail("198.51.100.7", "-f eve@example.com"));
         Assert.Contains(Queued, await site.Mail("203.0.113.5"));
         Assert.Contains("<** 550", await site.Mail("203.0.113.6"));
-        Assert.Matches(@"<\*\* 550.*bl\.example", await site.Mail("198.51.100.66"));
+        var listed = await site.Mail("198.51.100.66");
+        Assert.True(listed.Contains("<** 550") && listed.Contains("bl.example"), listed + await site.Run("cat /run/*.log"));
         await site.Undo(before);
     }
 

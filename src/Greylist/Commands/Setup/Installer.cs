@@ -8,9 +8,6 @@ namespace Greylist.Commands.Setup;
 /// <param name="interrupted">Is heeded between steps.</param>
 internal sealed class Installer(UndoRecord record, string configFile, Screen screen, CancellationToken interrupted)
 {
-    /// <summary>How long Postfix's sessions may keep port 25 from us. The port answers nobody meanwhile.</summary>
-    private static readonly TimeSpan LongestHandOver = TimeSpan.FromSeconds(10);
-
     private readonly Systemd systemd = new(record.PostfixFolder);
     private readonly List<Endpoint> port25 = [.. record.Port25.Select(text => Endpoint.Parse(text))];
 
@@ -104,12 +101,9 @@ internal sealed class Installer(UndoRecord record, string configFile, Screen scr
         Write(ours: false);
         Systemd.Daemon("stop");
         systemd.ReloadPostfix();
-        // Each smtpd process keeps the listening socket until its session ends, which can take minutes.
-        if (!Ports.Await(() => !port25.Exists(Ports.IsTaken), LongestHandOver))
-        {
-            systemd.RestartPostfix();
-            Done("restarted Postfix, whose open sessions held on to port 25; their senders will try again");
-        }
+        // Postfix ends the sessions of a service that is gone, so the port is free in a moment.
+        if (!Ports.Await(() => !port25.Exists(Ports.IsTaken)))
+            throw new IOException("port 25 is still taken, though Postfix was told to leave it");
         Systemd.Daemon("start");
         Done("started the daemon");
     }

@@ -55,12 +55,12 @@ internal static class Ports
         .Select(port => start with { Port = port }).First(each => !reserved.Contains($"{each.Port}") && !IsTaken(each));
 
     /// <summary>Whether the condition came true in time.</summary>
-    public static bool Await(Func<bool> condition, TimeSpan? patience = null)
+    public static bool Await(Func<bool> condition)
     {
         var waited = Stopwatch.StartNew();
         while (!condition())
         {
-            if (waited.Elapsed > (patience ?? Patience))
+            if (waited.Elapsed > Patience)
                 return false;
             Thread.Sleep(50);
         }

@@ -1,5 +1,3 @@
-using Greylist.Commands.Setup.Postfix;
-
 namespace Greylist.Commands.Setup;
 
 /// <summary>Starts and stops the daemon and Postfix on a host where systemd runs them.</summary>
@@ -31,18 +29,15 @@ internal sealed class Systemd(string postfixFolder)
 
     public void ReloadPostfix() => Tool.Run("postfix", "-c", postfixFolder, "reload");
 
-    /// <summary>Through its own unit, if it has one, so that systemd keeps track of it.</summary>
-    public void RestartPostfix()
+    /// <summary>Through its unit if it has one, so that systemd keeps track of it. Debian 12's is the one with the @.</summary>
+    public void StartPostfix()
     {
-        string[] units = postfixFolder == Tool.Run("postconf", "-dh", "config_directory").Trim()
-            ? ["postfix@-.service", "postfix.service"]
-            : [$"postfix@{Postconf.Read(postfixFolder)["multi_instance_name"]}.service"];
-        if (Array.Find(units, IsRunning) is { } unit)
+        var isMain = postfixFolder == Tool.Run("postconf", "-dh", "config_directory").Trim();
+        foreach (var unit in isMain ? (string[])["postfix@-.service", "postfix.service"] : [])
         {
-            Tool.Run("systemctl", "restart", unit);
-            return;
+            if (Tool.Succeeds("systemctl", "restart", unit) && PostfixIsRunning)
+                return;
         }
-        Tool.Try("postfix", "-c", postfixFolder, "stop");
         Tool.Run("postfix", "-c", postfixFolder, "start");
     }
 }

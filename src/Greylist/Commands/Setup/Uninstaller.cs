@@ -81,7 +81,7 @@ internal sealed class Uninstaller(UndoRecord record, string configFile, Screen s
             if (systemd.PostfixIsRunning)
                 systemd.ReloadPostfix();
             else
-                systemd.RestartPostfix();
+                systemd.StartPostfix();
             Done(Ports.Await(() => port25.Exists(Ports.IsTaken)) && systemd.PostfixIsRunning
                 ? "Postfix has port 25"
                 : throw new IOException("Postfix did not open port 25; its log says why"));

@@ -35,8 +35,6 @@ internal sealed class SettingsEditor(Draft draft)
     /// <summary>Adds to a list, behind what the operator has put there.</summary>
     public void Add(Setting setting, IEnumerable<string> values, string reason)
     {
-        if (setting is null)
-            return;
         var fresh = values.Except(given.GetValueOrDefault(setting) ?? []).ToList();
         if (fresh.Count == 0)
             return;

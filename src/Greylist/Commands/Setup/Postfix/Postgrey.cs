@@ -18,7 +18,7 @@ internal sealed class Postgrey(Plan plan, SettingsEditor settings, Postconf smtp
         if (calls.Called is not { } postgrey)
             return null;
 
-        CopyLists(postgrey, "clients", Pending.Of("exempt-clients"));
+        CopyLists(postgrey, "clients", ListSettings.ExemptClients);
         CopyLists(postgrey, "recipients", ListSettings.ExemptRecipients);
         plan.Import = File.Exists(postgrey.Database) ? postgrey.Database : null;
         plan.Found("postgrey", plan.Import is null ? "has learned no clients" : $"its clients are imported from {plan.Import}");
