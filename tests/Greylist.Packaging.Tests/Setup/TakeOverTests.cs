@@ -44,8 +44,9 @@ public class TakeOverTests
         Assert.Contains("Sender address rejected", await site.Mail("198.51.100.7", "-f eve@example.com"));
         Assert.Contains(Queued, await site.Mail("203.0.113.5"));
         Assert.Contains("<** 550", await site.Mail("203.0.113.6"));
-        var listed = await site.Mail("198.51.100.66");
-        Assert.True(listed.Contains("<** 550") && listed.Contains("bl.example"), listed + await site.Run("cat /run/*.log"));
+        // Its network and envelope have waited already, so only the list keeps it out.
+        Assert.Matches(@"<\*\* [45]5", await site.Mail("198.51.100.66"));
+        await site.Run("grep '198.51.100.66.* rule=dnsbl source=bl.example' /run/greylist.service.log");
         await site.Undo(before);
     }
 

@@ -90,6 +90,7 @@ public sealed class ChangeTests : IDisposable
         record.Save(scratch["other.toml"]);
 
         Assert.Equal(Bytes("a\n"), Assert.Single(record.Files).Before);
+        Assert.Null(Assert.Single(UndoRecord.Load(scratch["other.toml"]).Files).Trial);
         Assert.Equal(UnixFileMode.UserRead | UnixFileMode.UserWrite, File.GetUnixFileMode(scratch["other.toml.undo"]));
     }
 

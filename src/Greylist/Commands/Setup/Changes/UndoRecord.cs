@@ -77,7 +77,9 @@ internal sealed record UndoRecord
     }
 }
 
+// The other mode writes a null array of bytes as an empty one, and a file that setup made would never be deleted.
 [JsonSourceGenerationOptions(
+    GenerationMode = JsonSourceGenerationMode.Metadata,
     PropertyNamingPolicy = JsonKnownNamingPolicy.SnakeCaseLower, WriteIndented = true, RespectNullableAnnotations = true,
     RespectRequiredConstructorParameters = true)]
 [JsonSerializable(typeof(UndoRecord))]
