@@ -13,7 +13,8 @@ internal static class Holding
     public static async Task Run()
     {
         List<Held> ours = [], theirs = [];
-        await Compare(server => Hold(server, ours, bytesEach: 1, visitor: "127.0.0.1"), server => Hold(server, theirs, bytesEach: 3));
+        await Compare(
+            server => Hold(server, ours, bytesEach: 1, visitor: "127.0.0.1"), server => Hold(server, theirs, bytesEach: 3));
 
         Figures.Target("memory for each client", ours.Select(held => held.KBEach).Median(), 0.5, "KB");
         Figures.Show("memory for each client after the first third", ours.Select(held => held.KBEachLater).Median(), "KB");

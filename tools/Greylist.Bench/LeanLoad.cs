@@ -40,5 +40,6 @@ internal sealed class LeanLoad : IDisposable
     public void Dispose() => scratch.Dispose();
 
     private async Task<JsonNode> Run(string mode, params int[] numbers) =>
-        JsonNode.Parse((await Child.Run(scratch["smtpload"], [mode, .. numbers.Select(number => $"{number}")])).Succeeded().Output);
+        JsonNode.Parse(
+            (await Child.Run(scratch["smtpload"], [mode, .. numbers.Select(number => $"{number}")])).Succeeded().Output);
 }

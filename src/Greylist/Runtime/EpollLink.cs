@@ -53,8 +53,11 @@ internal sealed class EpollLink(EpollLoop loop, int descriptor, Endpoint remote)
         return WaitFor(ref reading, buffer);
     }
 
-    public override ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes) =>
-        (bytes.IsEmpty ? 0 : TryWrite(bytes.Span)) is var count && count == bytes.Length ? new(true) : WriteRestAsync(bytes, count);
+    public override ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes)
+    {
+        var count = bytes.IsEmpty ? 0 : TryWrite(bytes.Span);
+        return count == bytes.Length ? new(true) : WriteRestAsync(bytes, count);
+    }
 
     public override int TryRead(Span<byte> buffer)
     {

@@ -84,7 +84,8 @@ internal static class Behaviours
     public static IEnumerable<Behaviour> Generated(int count)
     {
         var noise = Gen.OneOf(
-            "", "", "", "", "", "", " ", "\t", "Name ", "\"N, <n>\" ", "(c)", "@r.example:", "g:", ";", ",", ".", "\\", "\"", "<", ">");
+            "", "", "", "", "", "", " ", "\t", "Name ", "\"N, <n>\" ", "(c)",
+            "@r.example:", "g:", ";", ",", ".", "\\", "\"", "<", ">");
         var brackets = Gen.OneOf(("<", ">"), ("<", ">"), ("<", ">"), ("", ""), ("<<", ">>"), ("<N <", ">>"), (" <", "> "));
         var hello = Gen.Select(
             Gen.OneOf("EHLO ", "HELO ", "ehlo\t"),
@@ -97,6 +98,7 @@ internal static class Behaviours
 
         Gen<string> Path(string start, string mailbox, string parameter) => Gen.Select(
             noise.Array[4], brackets, Gen.Bool,
-            (bits, pair, more) => $"{start}{bits[0]}{pair.Item1}{bits[1]}{mailbox}{bits[2]}{pair.Item2}{bits[3]}{(more ? parameter : "")}");
+            (bits, pair, more) =>
+                string.Concat(start, bits[0], pair.Item1, bits[1], mailbox, bits[2], pair.Item2, bits[3], more ? parameter : ""));
     }
 }

@@ -10,7 +10,7 @@ internal sealed class Player(Behaviour behaviour, string from, string to, string
     private Sender sender;
     private string offer = "";
 
-    /// <summary>The reply that decided: the first refusal, or the last acknowledgement. A lost connection counts as 421.</summary>
+    /// <summary>The first refusal, or else the last acknowledgement. A lost connection counts as 421.</summary>
     public async Task<string> Play(int port, string client)
     {
         using (sender = await Sender.Connect(port, client))

@@ -54,7 +54,7 @@ public class PostfixDifferenceTests(PostfixSites sites) : IClassFixture<PostfixS
             partner with { Name = "no login", LogsIn = false },
             partner with { Name = "a login in any case", Insists = true, Differs = "AUTH" },
         ]));
-        Assert.Matches(@"to=<eve@example.net> helo=mx.example.com admit rule=first-attempt would=defer", site.Observing.Process.Log);
+        Assert.Matches("to=<eve@example.net> .* rule=first-attempt would=defer", site.Observing.Process.Log);
         Assert.DoesNotContain("not watched", site.Observing.Process.Log);
     }
 

@@ -10,13 +10,15 @@ public sealed class PostfixSites : IDisposable
     private static readonly Dictionary<string, string> Kinds = new()
     {
         ["usual"] = "",
-        ["strict"] = "-o smtpd_forbid_bare_newline=normalize -o smtpd_forbid_bare_newline_exclusions= -o strict_rfc821_envelopes=yes",
+        ["strict"] = "-o smtpd_forbid_bare_newline=normalize -o smtpd_forbid_bare_newline_exclusions= "
+            + "-o strict_rfc821_envelopes=yes",
         ["login"] = "-o smtpd_sasl_auth_enable=yes",
         ["certificate"] = "-o smtpd_tls_ask_ccert=yes -o smtpd_client_restrictions=permit_tls_clientcerts,reject",
         ["certificate required"] = "-o smtpd_tls_security_level=encrypt -o smtpd_tls_req_ccert=yes",
     };
 
-    private readonly Dictionary<string, (int Alone, int Behind)> ports = Kinds.Keys.ToDictionary(kind => kind, _ => (Ports.Next(), Ports.Next()));
+    private readonly Dictionary<string, (int Alone, int Behind)> ports =
+        Kinds.Keys.ToDictionary(kind => kind, _ => (Ports.Next(), Ports.Next()));
     private readonly Dictionary<string, Site> sites = [];
     private readonly Scratch scratch = new();
     private readonly LoginService logins = new();

@@ -33,7 +33,8 @@ internal sealed partial class Site(int alonePort, Func<string[]> delivered) : ID
     {
         string[] common = [.. flags, "--passtime", "0", "--resolver", $"{dns.Endpoint}"];
         await Task.WhenAll(
-            Observing.Run([.. common, "--observe"]), Enforcing.Run([.. common, "--domains", scratch.Write("domains", "listed.example")]));
+            Observing.Run([.. common, "--observe"]),
+            Enforcing.Run([.. common, "--domains", scratch.Write("domains", "listed.example")]));
         Assert.Equal(Sender.Greylisted, await Enforcing.Attempt(White));
         await Enforcing.Attempt(White);
         await Enforcing.Process.Logs($"{White}: from=<{Sender.From}> to=<{Sender.To}> helo=mx.example.com admit rule=ripe");
@@ -88,8 +89,9 @@ internal sealed partial class Site(int alonePort, Func<string[]> delivered) : ID
         : way.Name == "ripe retry" ? Math.Max(0, behaviour.Retries - 1)
         : behaviour.Retries;
 
-    /// <summary>What differs between any two deliveries: addresses, queue ids, dates, and the details of the TLS session.</summary>
-    [GeneratedRegex(@"127\.\d+\.\d+\.\d+(?<!127\.0\.0\.1)|\bid \S+|\w{3}, +\d+ \w{3} \d{4} [\d:]{8}|(?<=X-Play: )\d+|(?<=Message-I[dD]: ).*")]
+    /// <summary>What differs between any two deliveries: the client's address, ids and dates.</summary>
+    [GeneratedRegex(@"127\.\d+\.\d+\.\d+(?<!127\.0\.0\.1)|\bid \S+|"
+        + @"\w{3}, +\d+ \w{3} \d{4} [\d:]{8}|(?<=X-Play: )\d+|(?<=Message-I[dD]: ).*")]
     private static partial Regex Incidental();
 
     private int PortOf(Way way) => way.Name == "observing" ? Observing.Port : Enforcing.Port;
@@ -112,7 +114,8 @@ internal sealed partial class Site(int alonePort, Func<string[]> delivered) : ID
 
         List<string> messages = [];
         await Wait.Until(() => (messages = Find(number)).Count >= behaviour.Messages, () => $"{behaviour} never came: {reply}");
-        return new Result(reply, string.Concat(messages.Select(text => Incidental().Replace(text, "*")).Order(StringComparer.Ordinal)));
+        var comparable = messages.Select(text => Incidental().Replace(text, "*"));
+        return new Result(reply, string.Concat(comparable.Order(StringComparer.Ordinal)));
     }
 
     private List<string> Find(int number) =>

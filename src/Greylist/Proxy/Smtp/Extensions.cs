@@ -48,7 +48,8 @@ internal sealed class Extensions(IReadOnlyList<string> lines)
     /// <summary>An extension that the command uses, that the client was promised, and that is not among these.</summary>
     public string? Lacks(EnvelopePath path, Extensions promised) => path.Parameters.Length == 0
         ? null
-        : Array.Find(Carriable, each => each.Parameters.Any(path.Has) && promised.Has(each.Keyword) && !Has(each.Keyword)).Keyword;
+        : Carriable.Where(extension => extension.Parameters.Any(path.Has)).Select(extension => extension.Keyword)
+            .FirstOrDefault(keyword => promised.Has(keyword) && !Has(keyword));
 
     private long? Limit(string keyword) =>
         Arguments(keyword) is [var text] && long.TryParse(text, out var limit) && limit > 0 ? limit : null;

@@ -54,7 +54,7 @@ public sealed class NoWorseTests : IDisposable
         await using var mx = await TestDaemon.Start(backend);
         using var sender = await mx.Greeted(Client);
 
-        foreach (var command in (string[])["RCPT TO:<bob@example.org>", "MAIL FROM:", "AUTH PLAIN c2VjcmV0", "c2VjcmV0", "STARTTLS"])
+        foreach (var command in (string[])["RCPT TO:<bob>", "MAIL FROM:", "AUTH PLAIN c2VjcmV0", "c2VjcmV0", "STARTTLS"])
             await sender.Expect(command, "5");
 
         Assert.Equal(5, mx.Log.Count($"{Client}: refused "));

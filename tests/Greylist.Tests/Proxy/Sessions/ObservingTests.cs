@@ -3,7 +3,7 @@ using Greylist.Tests.Proxy.Tls;
 
 namespace Greylist.Tests.Proxy.Sessions;
 
-/// <summary>What is watched under <c>observe</c>, and what is not. That the mail arrives unchanged is a differential test.</summary>
+/// <summary>What is watched under <c>observe</c>, and what is not.</summary>
 [Trait("Speed", "Slow")]
 public sealed class ObservingTests : IDisposable
 {

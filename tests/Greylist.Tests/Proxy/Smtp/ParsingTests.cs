@@ -48,7 +48,8 @@ public class ParsingTests
 
         Assert.InRange(certain.Count, 500, 10_000);
         Assert.All(certain, path => Assert.Matches(
-            $@"^RCPT TO: *(< *(@b(,@b)*:|@[ab]+:)?{Regex.Escape(path.Mailbox)} *>( |$)|{Regex.Escape(path.Mailbox)}$)", path.Line));
+            $@"^RCPT TO: *(< *(@b(,@b)*:|@[ab]+:)?{Regex.Escape(path.Mailbox)} *>( |$)|{Regex.Escape(path.Mailbox)}$)",
+            path.Line));
     }
 
     [Theory]
