@@ -27,8 +27,7 @@ internal sealed class TableReader(TableSyntax syntax, Action<string> warn)
     private readonly TableLine parsed = new(syntax);
     private readonly List<TableRule> rules = [];
     private readonly Stack<(AddressSet Scope, SourceLine Line)> conditions = new();
-    private string? fileWithActions;
-    private (SourceLine Line, string Word)? unknownAction;
+    private readonly UnknownActions unknown = new();
     private bool inMynetworks;
 
     /// <summary>Whether the lines so far are Postfix's, in which the first match decides.</summary>
@@ -43,11 +42,8 @@ internal sealed class TableReader(TableSyntax syntax, Action<string> warn)
             inMynetworks &= isIndented;
             if ((line.Text is ['{', ..] ? ReadJson(line) : ReadLine(line)) is { } fault)
                 Refuse(line, fault);
-            if (unknownAction is var (place, word) && place.File == fileWithActions)
-            {
-                unknownAction = null;
-                Refuse(place, AccessActions.CannotHonour(word));
-            }
+            if (unknown.Take() is { } mistyped)
+                Refuse(mistyped, AccessActions.CannotHonour(mistyped.Text));
             if ((total += rules.Count) > AddressTable.MostEntries)
                 throw line.Error($"the table has more than the limit of {AddressTable.MostEntries} entries");
             foreach (var rule in rules)
@@ -138,9 +134,8 @@ internal sealed class TableReader(TableSyntax syntax, Action<string> warn)
         var fault = parsed.Parse(text);
         if (fault is null && parsed.Rest.Length > 0 && AccessActions.Of(parsed.Rest) is not AccessAction.None and var action)
             return AddAction(action, line);
-        // One word, in a file whose other lines have actions, is a mistyped action or a restriction class.
-        if (parsed.Rest is [var initial, ..] && char.IsLetter(initial) && TableLine.AfterFirstWord(parsed.Rest).IsEmpty)
-            unknownAction ??= (line, parsed.Rest);
+        if (parsed.Rest.Length > 0)
+            unknown.NoteText(line with { Text = parsed.Rest });
         foreach (var name in parsed.Names)
             warn($"{line.Place}: {Text.Quote(name)} is skipped: host and interface names are not resolved");
         foreach (var (network, negated) in parsed.Networks)
@@ -156,7 +151,10 @@ internal sealed class TableReader(TableSyntax syntax, Action<string> warn)
             : action == AccessAction.Permit == syntax.Allows() ? Effect.Listed
             : Effect.Barred;
         if (action != AccessAction.ReplyCode || syntax.Allows())
-            (fileWithActions, IsOrdered) = (line.File, true);
+        {
+            unknown.NoteAction(line, isOnlyBlocking: action == AccessAction.Reject && !syntax.Allows());
+            IsOrdered = true;
+        }
         if (parsed.WithHostBits is { } written)
         {
             warn($"{line.Place}: {Text.Quote(written)} is skipped, as Postfix skips it: write {parsed.Networks[0].Network}");

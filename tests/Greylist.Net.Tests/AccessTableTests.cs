@@ -30,6 +30,7 @@ public class AccessTableTests
     [InlineData("192.0.2.1 discard", "the action 'discard' cannot be honoured")]
     [InlineData("192.0.2.1 permit_mynetworks, reject", "the action 'permit_mynetworks' cannot be honoured")]
     [InlineData("192.0.2.1 premit\n192.0.2.0/24 reject", "the action 'premit' cannot be honoured")]
+    [InlineData("192.0.2.1 rejcet go away\n192.0.2.0/24 OK", "the action 'rejcet' cannot be honoured")]
     [InlineData("192.0.2 OK", "write 192.0.2.0/24")]
     [InlineData("10 REJECT", "write 10.0.0.0/8")]
     [InlineData(".example.com REJECT", "is a name")]

@@ -1,7 +1,7 @@
 namespace Greylist.Lists;
 
 /// <summary>
-/// Clients, one a line, as in postgrey's whitelist_clients: a domain with its subdomains, a <c>/regex/</c>, an address or a network.
+/// Clients, one a line, as in postgrey's whitelist_clients: a domain with its subdomains, a <c>/regex/</c> or a network.
 /// As there, a line that cannot be used is skipped with a warning.
 /// </summary>
 internal sealed class ClientList

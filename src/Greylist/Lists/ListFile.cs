@@ -69,7 +69,7 @@ internal sealed class ListFile<T> where T : class
 
     private void Load(bool mayEmpty)
     {
-        var isAbsent = kind.LocalIsOptional && Path.EndsWith(".local", StringComparison.Ordinal) && !System.IO.Path.Exists(Path);
+        var isAbsent = kind.LocalIsOptional && Path.EndsWith(".local", StringComparison.Ordinal) && !PathAccess.Exists(Path);
         Accept(isAbsent ? Parse(null, mayEmpty) : copies.Read(kind.Name, open => Parse(open(Path), mayEmpty)), fault: null);
         log.Info($"{kind.Name}: loaded {Path}, {Status.EntriesInWords}");
     }

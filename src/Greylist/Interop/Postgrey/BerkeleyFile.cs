@@ -42,7 +42,8 @@ internal sealed class BerkeleyFile(byte[] file, string name)
             if (!seen.Add(number) || (number + 1) * pageSize > file.Length)
                 throw Damaged();
             var page = file[(int)(number * pageSize)..(int)((number + 1) * pageSize)];
-            var items = Enumerable.Range(0, Number(page, 20, 2)).Select(index => Number(page, PageHeader + 2 * index, 2)).ToList();
+            var items = Enumerable.Range(0, Number(page, 20, 2))
+                .Select(index => Number(page, PageHeader + 2 * index, 2)).ToList();
             if (Number(page, 8, 4) != number || page[25] is not (BranchPage or LeafPage))
                 throw Damaged();
             if (page[25] == BranchPage)
@@ -60,7 +61,7 @@ internal sealed class BerkeleyFile(byte[] file, string name)
         }
     }
 
-    /// <summary>An item is its length, its type and its bytes. A long one, which lies on other pages, is given as empty.</summary>
+    /// <summary>An item is its length, its type and its bytes. A long one lies on other pages, and is given as empty.</summary>
     private string Item(byte[] page, int at)
     {
         if (Number(page, at + 2, 1) != PlainItem)
