@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Diagnostics;
+using System.Globalization;
 
 namespace Greylist.Bench;
 
@@ -24,20 +25,24 @@ internal static class StartTls
         var (postfix, port) = await Postscreen(pair);
         using var running = postfix;
         await Task.WhenAll(FirstAttempts(greylist.Port, 50), FirstAttempts(port, 50));
-        var tlsproxy = Usage.Children(postfix.MasterId).Single(child => Usage.Name(child) == "tlsproxy");
 
-        Figures.Show("greylist, 2,000 open sessions", await EachOpen(greylist.Port, greylist.Id), "KB each");
-        Figures.Show("tlsproxy alone, 2,000 open sessions", await EachOpen(port, tlsproxy), "KB each");
+        Figures.Show("greylist, 2,000 open sessions", await EachOpen(greylist.Port, () => [greylist.Id]), "KB each");
+        Figures.Show("tlsproxy alone, 2,000 open sessions", await EachOpen(port, () => TlsProxies(postfix)), "KB each");
 
-        static async Task<double> EachOpen(int port, int process)
+        static async Task<double> EachOpen(int port, Func<int[]> processes)
         {
             const int Sessions = 2000;
-            var (before, open) = (Usage.ResidentMB(process), new ConcurrentBag<TlsSender>());
+            var (before, open) = (processes().Sum(OwnKilobytes), new ConcurrentBag<TlsSender>());
             await Many(Sessions, async () => open.Add(await TlsSender.Secured(port, Load.NextClient())));
-            var grown = Usage.ResidentMB(process) - before;
+            var grown = processes().Sum(OwnKilobytes) - before;
             open.ToList().ForEach(sender => sender.Dispose());
-            return grown * 1024 / Sessions;
+            return (double)grown / Sessions;
         }
+
+        // The resident set would count the libraries again for each tlsproxy that Postfix starts.
+        static long OwnKilobytes(int process) => long.Parse(
+            File.ReadLines($"/proc/{process}/status").Single(line => line.StartsWith("RssAnon:", StringComparison.Ordinal))[8..^2],
+            CultureInfo.InvariantCulture);
     }
 
     public static async Task Flood()
@@ -138,16 +143,21 @@ internal static class StartTls
         var (postfix, port) = await Postscreen(pair);
         using var running = postfix;
         await Task.WhenAll(FirstAttempts(greylist.Port, AtOnce), FirstAttempts(port, AtOnce));
+        var started = TlsProxies(postfix).Length;
 
         var cost = await Figures.Compare(
             "µs a session", Figures.Rounds,
             ($"greylist -S 0, {AtOnce} at once", () => Cost(greylist.Port, greylist.Id)),
             ($"postscreen with tlsproxy, {AtOnce} at once", () => Cost(port, postfix.MasterId)));
+        Figures.Show("tlsproxy processes that were started during the rounds", TlsProxies(postfix).Length - started, "");
         Figures.Target("against postscreen with tlsproxy", cost[0] / cost[1], 0.7);
 
         static async Task<double> Cost(int port, int process) =>
             (await Usage.Cpu(() => FirstAttempts(port, Sessions), process)).TotalMicroseconds / Sessions;
     }
+
+    private static int[] TlsProxies(Postfix postfix) =>
+        [.. Usage.Children(postfix.MasterId).Where(child => Usage.Name(child) == "tlsproxy")];
 
     private static Task FirstAttempts(int port, int sessions) => Many(sessions, async () =>
     {
