@@ -7,8 +7,26 @@ using StackExchange.Redis;
 namespace Greylist.Storage.Redis;
 
 /// <summary>
-/// The names of all keys. The part in braces chooses a cluster's shard. docs/several-hosts.md describes the format.
+/// The names of all keys. The part in braces chooses a cluster's shard. <see cref="RedisLines"/> describes their contents.
 /// </summary>
+/// <remarks>
+/// After the prefix and the version, with when each expires:
+/// <code>
+/// {POOL}                   up to 32 triplets of one sender domain and recipient, one a line  with the last of them
+/// {POOL}:SENDER            up to 32 more of one sender, once that is full                    with the last of them
+/// {POOL}:SENDER:ID         one triplet, once both are full                                   with the triplet
+/// early:{POOL}:ID          1, while the triplet's latest attempt is an early talker's        with the triplet
+/// overflow:BUCKET          up to 64 fingerprints, one a line, in each of 16,384 buckets      with the last of them
+/// {entries}:entry:KEY      an address, a /64, spamtrap:TO, pause:TO or domain:NAME           with the entry
+/// {entries}:deleted:ID     a triplet's deletion, for the daemons to apply to their copies    greyexp
+/// {entries}:index          a sorted set of the last two kinds, by their last change's serial never; daemons prune it
+/// {entries}:serial         the last serial                                                   never
+/// {entries}:merged:DAEMON  the time up to which its triplets are here, and a random number   greyexp and a minute
+/// </code>
+/// A hash is the start of a SHA-256, in base64url. POOL is 16 characters of the hash of the sender's domain and the recipient,
+/// SENDER 12 of the sender's, and ID 12 of the hash of network, sender and recipient. The parts are in lower case, without
+/// BATV or SRS stamps, and joined by LF.
+/// </remarks>
 internal sealed class RedisKeys(string prefix)
 {
     public const int Version = 1;

@@ -8,6 +8,16 @@ namespace Greylist.Storage.Redis;
 internal sealed record Deletion(Triplet Triplet, DateTimeOffset At);
 
 /// <summary>What is stored, as lines of fields with spaces between. A damaged line reads as null.</summary>
+/// <remarks>
+/// Times are milliseconds since 1970, and - is none. Text is escaped by <see cref="Text.Escape"/>, spaces too.
+/// <code>
+/// triplet      ID, first seen, expires, attempts, passed at, passes, deleted at, network, sender, recipient, client, HELO
+///              (a deleted triplet has only the first seven)
+/// entry        decided, deleted (0 or 1), expires, passes, kind, first seen, passed at, attempts, name
+/// fingerprint  a hash of network, sender without tokens and recipient; first seen, expires, hashes of network and client
+/// deletion     ID, deleted at, network, sender, recipient
+/// </code>
+/// </remarks>
 internal sealed class RedisLines(RedisClock clock)
 {
     private const string None = "-";
