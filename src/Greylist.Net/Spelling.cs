@@ -14,7 +14,7 @@ public static class Spelling
             .FirstOrDefault();
     }
 
-    /// <summary>The fewest letters to add, drop, change or swap with a neighbour. A word that was cut short has one slip.</summary>
+    /// <summary>The fewest letters to add, drop, change or swap with a neighbour. Cutting a word short is one slip.</summary>
     private static int Slips(string typed, string meant)
     {
         if (typed.Length > 2 * meant.Length)

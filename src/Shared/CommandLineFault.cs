@@ -47,7 +47,8 @@ internal static class CommandLineFault
 
     /// <summary>A value that is missing, wrong or one too many.</summary>
     public static string? BadValue(ParseResult line) => line.Errors.Count == 0 ? null
-        : line.Errors.Select(error => Describe(error.SymbolResult, line.CommandResult.Command.Name)).OfType<string>().FirstOrDefault()
+        : line.Errors.Select(error => Describe(error.SymbolResult, line.CommandResult.Command.Name))
+            .FirstOrDefault(text => text is not null)
             ?? (line.UnmatchedTokens is [var extra, ..] ? $"{Text.Quote(extra)} is one word too many" : line.Errors[^1].Message);
 
     /// <summary>The parser takes an unknown word for an argument where it can.</summary>

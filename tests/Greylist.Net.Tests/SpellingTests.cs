@@ -13,5 +13,6 @@ public class SpellingTests
     [InlineData("x", null)]
     [InlineData("", null)]
     public void Only_a_close_word_is_suggested(string typed, string meant) => Assert.Equal(
-        meant is null ? null : $"; did you mean '{meant}'?", Spelling.Suggest(typed, ["db", "replay-log", "status", "--max-triplets"]));
+        meant is null ? null : $"; did you mean '{meant}'?",
+        Spelling.Suggest(typed, ["db", "replay-log", "status", "--max-triplets"]));
 }

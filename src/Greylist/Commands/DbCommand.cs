@@ -65,7 +65,7 @@ internal sealed class DbCommand : Subcommand
         }
 
         if (words.Length == 0)
-            throw new UsageException($"no addresses are given; write, for instance, 'greylist db {action.Aliases.First()} 192.0.2.7'");
+            throw new UsageException($"no addresses are given; write 'greylist db {action.Aliases.First()} 192.0.2.7'");
         if (types.Contains(grey) && action == add)
             throw new UsageException("GREY entries cannot be added; to let a host in, use -a alone");
         if (types.Contains(grey))
@@ -73,7 +73,7 @@ internal sealed class DbCommand : Subcommand
         var isNew = action == add && invocation.Config.MissingDatabase() is not null;
         await using var store = await OpenToEditAsync(invocation, mayCreate: action == add);
         if (isNew)
-            invocation.Log.Warn($"{invocation.Config.DatabasePath()} is a new database; if the daemon has another, give its --db");
+            invocation.Log.Warn($"{invocation.Config.DatabasePath()} is a new database; is that the daemon's --db?");
         var editor = await NewEditorAsync(invocation, store);
         var failures = Each(invocation, words, action == delete ? editor.Delete
             : types.Contains(spamtrap) ? editor.AddSpamtrap

@@ -4,7 +4,7 @@ using Greylist.Runtime.Logging;
 
 namespace Greylist.Commands;
 
-/// <summary>The clients whose retries the daemon relays unread, so that their triplets look abandoned though the mail came.</summary>
+/// <summary>The clients whose retries the daemon relays unread, so that their triplets only look abandoned.</summary>
 internal static class RelayedClients
 {
     public static async Task<Func<Address, bool>> ReadAsync(Invocation invocation, IStore store)

@@ -77,7 +77,8 @@ internal sealed class ReportCommand : Subcommand
         var history = new HistoryFile(config.HistoryPath());
         var counts = history.Read(HourlyCounts.HourOf(from ?? to - Longest), HourlyCounts.HourOf(to));
         if (!history.Exists)
-            invocation.Log.Warn($"there is no history at {config.HistoryPath()} yet, so the report is empty; is that the daemon's --db?");
+            invocation.Log.Warn(
+                $"there is no history at {config.HistoryPath()} yet, so the report is empty; is that the daemon's --db?");
 
         // A young history fills the page, rather than its last few columns.
         from ??= HourlyCounts.StartOf(counts.Keys.Select(key => key.Hour).Append(HourlyCounts.HourOf(to - Shortest)).Min());

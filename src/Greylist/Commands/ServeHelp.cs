@@ -9,7 +9,10 @@ internal static class ServeHelp
     private const int HelpColumn = 30;
 
     private static readonly string[] Common =
-        ["listen", "backend", "policy-listen", "hostname", "certificate", "key", "nospamd", "selective", "learn-domains", "observe"];
+    [
+        "listen", "backend", "policy-listen", "hostname", "certificate", "key",
+        "nospamd", "selective", "learn-domains", "observe",
+    ];
 
     public static void Write(TextWriter output, Subcommand serve, int width)
     {

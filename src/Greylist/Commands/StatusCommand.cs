@@ -20,7 +20,8 @@ internal sealed class StatusCommand : Subcommand
 
     public override async Task<int> RunAsync(Invocation invocation)
     {
-        var status = (await invocation.Config.AskDaemonAsync(new DaemonRequest { Status = true }))?.Status ?? throw new InputException(
+        var answer = await invocation.Config.AskDaemonAsync(new DaemonRequest { Status = true });
+        var status = answer?.Status ?? throw new InputException(
             $"no daemon answers at {invocation.Config.StatusSocketPath()}; "
             + "start it (systemctl start greylist), or give the --config or --db of the one that runs");
         if (invocation.CommandLine.GetValue(json))

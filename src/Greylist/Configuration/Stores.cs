@@ -63,7 +63,9 @@ internal static class Stores
 
     /// <summary>What to say if the state should be in a file that is not there.</summary>
     public static string? MissingDatabase(this Config config) =>
-        config.Get(PolicySettings.BlocklistOnly) || config.Get(StoreSettings.Store) is not null ? null : Absence(config.DatabasePath());
+        config.Get(PolicySettings.BlocklistOnly) || config.Get(StoreSettings.Store) is not null
+            ? null
+            : Absence(config.DatabasePath());
 
     /// <summary>Null without <c>store</c>. Reads the files that the settings name, and connects to nothing.</summary>
     public static RedisOptions? RedisOptions(this Config config)

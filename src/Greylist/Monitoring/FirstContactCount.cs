@@ -5,7 +5,7 @@ using Greylist.Runtime;
 namespace Greylist.Monitoring;
 
 /// <summary>How many first contacts met one rule, and what became of them.</summary>
-/// <param name="Fate">A <see cref="Monitoring.Fate"/>, such as <c>at-once</c>. The history stores this and the rule's name.</param>
+/// <param name="Fate">A <see cref="Monitoring.Fate"/>, such as <c>at-once</c>. The history stores these names.</param>
 internal sealed record FirstContactCount(string Rule, string Fate, long Count)
 {
     private static readonly string[] FateNames =
@@ -20,7 +20,7 @@ internal sealed record FirstContactCount(string Rule, string Fate, long Count)
         _ => new Cell(Fate, Tone.Notice),
     };
 
-    /// <summary>Null for a retry or a client that we know. Only those rules are named, so that a new rule shows by itself.</summary>
+    /// <summary>Null for a retry or a client that we know. Any other rule counts, so that a new one shows by itself.</summary>
     public static FirstContactCount? Of(Rule rule, Fate fate, long count) =>
         fate is Monitoring.Fate.Undecided or Monitoring.Fate.AfterWait || IsRetryOrKnown(rule)
             ? null

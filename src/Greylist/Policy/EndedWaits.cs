@@ -6,10 +6,10 @@ namespace Greylist.Policy;
 /// </summary>
 internal static class EndedWaits
 {
-    /// <summary>A host that has just turned white brings its other waiting mail. Later, looking would only slow it down.</summary>
+    /// <summary>A host that has just turned white brings its other waiting mail. Later, looking only costs time.</summary>
     private static readonly TimeSpan NewlyWhite = TimeSpan.FromHours(1);
 
-    /// <summary>The verdict, with the time waited if it ends a wait. It grants nothing, so a failing store is passed over.</summary>
+    /// <summary>The verdict, with the time waited if it ends a wait. A failing store changes no outcome.</summary>
     public static async ValueTask<Verdict> MarkAsync(Facts facts, Verdict verdict, IStore store)
     {
         if (!IsDelivered(facts, verdict) || verdict.Effect == Effect.Whiten || facts.IsStoreFailing)

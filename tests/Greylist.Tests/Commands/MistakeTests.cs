@@ -44,7 +44,8 @@ public sealed class MistakeTests : IDisposable
     public async Task No_command_shows_a_type_name_or_an_escaped_line_break_whatever_flag_gets_a_bad_value()
     {
         // The extra words stop each command before it does anything.
-        foreach (var command in Cli.NewRoot().Subcommands.Where(command => command.Arguments.All(each => each.Arity.MaximumNumberOfValues == 1)))
+        foreach (var command in Cli.NewRoot().Subcommands
+            .Where(command => command.Arguments.All(each => each.Arity.MaximumNumberOfValues == 1)))
         {
             foreach (var flag in command.Options)
             {
@@ -62,7 +63,8 @@ public sealed class MistakeTests : IDisposable
 
         Assert.Equal((await Asking.Run("--help")).Output, help);
         Assert.Equal((await Asking.Run("db", "--help")).Output, (await Asking.Run("help", "db")).Succeeded().Output);
-        Assert.Matches(@"(?s)explain --recipient \S+ +# see who is waiting.*db -a \S+ +# let a host in.*db -d \S+ +# free a trapped", help);
+        Assert.Matches(
+            @"(?s)explain --recipient \S+ +# see who is waiting.*db -a \S+ +# let a host in.*db -d \S+ +# free a trapped", help);
     }
 
     [Fact]
@@ -99,7 +101,8 @@ public sealed class MistakeTests : IDisposable
     public async Task A_wrong_database_is_named_for_what_it_is()
     {
         Assert.Contains("this is a folder", (await Asking.Run("db", "--db", scratch.Folder)).Error);
-        Assert.Contains("Is that the daemon's --db?", (await Asking.Run("db", "--db", scratch.Write("text", new string('x', 5000)))).Error);
+        var text = scratch.Write("text", new string('x', 5000));
+        Assert.Contains("Is that the daemon's --db?", (await Asking.Run("db", "--db", text)).Error);
         Assert.Equal(1, (await Asking.Run("suggest", "--db", scratch["typo"])).ExitCode);
         Assert.Contains("is a new database", (await Asking.Run("db", "-a", "192.0.2.1", "--db", scratch["typo"])).Error);
     }

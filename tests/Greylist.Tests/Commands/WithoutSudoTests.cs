@@ -21,12 +21,14 @@ public sealed class WithoutSudoTests : IDisposable
         // The clone may be in a folder that the other user cannot enter.
         using var programs = new Scratch();
         (await Child.Run("cp", "-r", Path.GetDirectoryName(DaemonProcess.Greylist), programs["bin"])).Succeeded();
-        string[] commands = ["db", "db -a 192.0.2.1", "explain 127.0.1.1", "suggest", "export white", "status", "report", "pause"];
+        string[] commands =
+            ["db", "db -a 192.0.2.1", "explain 127.0.1.1", "suggest", "export white", "status", "report", "pause"];
 
         var outcomes = await Task.WhenAll(commands.Select(words => Child.Run(
             "setpriv",
             [
-                "--reuid=65534", "--regid=65534", "--clear-groups", programs["bin/greylist"], .. words.Split(' '), "--db", scratch["db"],
+                "--reuid=65534", "--regid=65534", "--clear-groups", programs["bin/greylist"],
+                .. words.Split(' '), "--db", scratch["db"],
             ])));
 
         Assert.All(outcomes, outcome =>

@@ -107,9 +107,11 @@ public sealed class DeliveredMailTests : IDisposable
         Assert.Equal(status["first_contacts"].ToJsonString(), report["first_contacts"].ToJsonString());
         Assert.Equal(status["deliveries"].ToJsonString(), report["deliveries"].ToJsonString());
         Assert.Matches(
-            @"(?s)^75% of delivered mail did not wait \(3 of 4\).*exempt-recipient +1 +let in at once\n +first-attempt +2 +deferred",
+            @"(?s)^75% of delivered mail did not wait \(3 of 4\).*"
+            + @"exempt-recipient +1 +let in at once\n +first-attempt +2 +deferred",
             await daemon.Text("status"));
-        Assert.Matches("""(?s)class="lead"><span><b>75%</b> of delivered.*<th>exempt-recipient</th>""", await daemon.Text("report"));
+        Assert.Matches(
+            """(?s)class="lead"><span><b>75%</b> of delivered.*<th>exempt-recipient</th>""", await daemon.Text("report"));
     }
 
     [Fact]

@@ -68,7 +68,9 @@ internal static class EventLine
             return new(null, $"{name} needs {shape.Least} parameters, but has {fields.Length}");
         if ((name, version) is ("tx-mail" or "tx-rcpt", "0.4" or "0.5") or ("link-auth", not "0.7"))
             MoveResultForward(fields);
-        return Check(name, fields) is { } fault ? new(null, fault) : new(new RecordedEvent(time, subsystem, name, session, fields));
+        return Check(name, fields) is { } fault
+            ? new(null, fault)
+            : new(new RecordedEvent(time, subsystem, name, session, fields));
     }
 
     /// <summary>An end of a <c>link-connect</c>; null for a Unix socket or anything else that is no address.</summary>

@@ -8,8 +8,8 @@ internal static class ExplainView
     {
         foreach (var prediction in explanation.Findings)
         {
-            screen.Line(new Cell(
-                prediction.Client + (prediction.Sender is null ? "" : $" <{prediction.Sender}> -> <{prediction.Recipient}>"), Tone.Strong));
+            var envelope = prediction.Sender is null ? "" : $" <{prediction.Sender}> -> <{prediction.Recipient}>";
+            screen.Line(new Cell(prediction.Client + envelope, Tone.Strong));
             screen.Table(Rows(prediction, now));
             screen.Line();
         }

@@ -14,7 +14,7 @@ internal sealed record ReplayResult
     /// <summary>Envelopes that would not have waited, by the rule that lets them in.</summary>
     public required IReadOnlyDictionary<string, long> PassedAtOnce { get; init; }
 
-    /// <summary>Connections that were relayed unread, and would be again. Each is taken for one envelope that did not wait.</summary>
+    /// <summary>Connections that were relayed unread, and would be again. Each counts as one envelope.</summary>
     public required long Relayed { get; init; }
 
     /// <summary>Deferred, and let in at a later attempt. The longest wait comes first.</summary>

@@ -20,7 +20,7 @@ internal static class ReplayView
                 Cell.Number(result.PassedAtOnce.Values.Sum()), new Cell("would have passed at once", Tone.Good),
                 string.Join(", ", result.PassedAtOnce.Select(each => $"{each.Value} {each.Key}")),
             ],
-            .. result.Relayed > 0 ? [[Cell.Number(result.Relayed), "would have been relayed unread, as they were"]] : (Cell[][])[],
+            .. result.Relayed > 0 ? [[Cell.Number(result.Relayed), "would have been relayed unread"]] : (Cell[][])[],
             [
                 Cell.Number(waits.Count), new Cell("would have waited", Tone.Notice),
                 waits.Count == 0 ? "" : $"median {Screen.Seconds(waits[waits.Count / 2])}, longest {Screen.Seconds(waits[0])}",

@@ -154,8 +154,8 @@ internal sealed class HistoryRecorder
     {
         var (before, taken) = (sampled, unsaved);
         (sampled, unsaved) = ((ThisHour, counters.TimeInTarpit), new HourlyCounts());
-        taken.Add(
-            new CountKey(before.Hour, Measure.Tarpit), new Amount(0, (long)(sampled.InTarpit - before.InTarpit).TotalMilliseconds));
+        var held = sampled.InTarpit - before.InTarpit;
+        taken.Add(new CountKey(before.Hour, Measure.Tarpit), new Amount(0, (long)held.TotalMilliseconds));
         return taken;
     }
 

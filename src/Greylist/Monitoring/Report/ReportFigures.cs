@@ -60,8 +60,8 @@ internal sealed record ReportFigures
             AwaitedSince = awaitedSince,
             StepHours = step,
             Deliveries = new Deliveries(total.Straight, total.Passed, total.Observed),
-            FirstContacts = FirstContactCount.InOrder(ByName(rows, Measure.FirstContact).Select(
-                each => each.Key.Split(' ') is [var rule, var fate] ? new FirstContactCount(rule, fate, each.Value.Count) : null)),
+            FirstContacts = FirstContactCount.InOrder(ByName(rows, Measure.FirstContact).Select(each =>
+                each.Key.Split(' ') is [var rule, var fate] ? new FirstContactCount(rule, fate, each.Value.Count) : null)),
             Total = total,
             Periods = [.. Enumerable.Range((int)(first / step), (int)((last / step) - (first / step) + 1))
                 .Select(index => PeriodCounts.Of(HourlyCounts.StartOf((long)index * step), byStep[index]))],

@@ -53,7 +53,8 @@ internal sealed partial class MonitorJson : JsonSerializerContext
         }
         catch (Exception error) when (error is JsonException or FormatException or TimeoutException or Policy.StoreException)
         {
-            response = new DaemonResponse { Error = error is TimeoutException ? "the event loop does not answer" : error.Message };
+            var cause = error is TimeoutException ? "the event loop does not answer" : error.Message;
+            response = new DaemonResponse { Error = cause };
         }
         return JsonSerializer.Serialize(response, Default.DaemonResponse) + "\n";
     }

@@ -37,7 +37,7 @@ internal sealed record DaemonStatus
 
     public required IReadOnlyList<VerdictCount> Verdicts { get; init; }
 
-    /// <summary>Null where a firewall routes all delivered mail past the daemon. A 0.1.0 daemon sends neither of these two.</summary>
+    /// <summary>Null where a firewall routes the mail past the daemon. A 0.1.0 daemon sends neither of these two.</summary>
     public Deliveries? Deliveries { get; init; }
 
     public IReadOnlyList<FirstContactCount>? FirstContacts { get; init; }

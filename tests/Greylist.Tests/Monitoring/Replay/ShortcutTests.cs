@@ -33,7 +33,7 @@ public sealed class ShortcutTests : IDisposable
     [InlineData("127.0.1.1", "mx.example.com|fail", false)]
     [InlineData("127.0.1.1", "<unknown>|fail", false)]
     [InlineData("127.0.1.1", "<unknown>|error", true)]
-    public async Task The_recorded_reverse_name_counts_and_today_s_only_where_there_is_none(string client, string name, bool passes)
+    public async Task A_recorded_reverse_name_counts_before_today_s(string client, string name, bool passes)
     {
         var log = $"{new RecordedLog().Attempt(0, client, "ok")}".Replace("mx.example.com|pass", name);
 
@@ -48,7 +48,8 @@ public sealed class ShortcutTests : IDisposable
     public async Task A_domain_is_learned_from_a_retry_that_is_only_assumed()
     {
         var log = new RecordedLog()
-            .Attempt(0, "192.0.2.9", "ok", from: "ann@pool.example").Attempt(60, "198.51.100.9", "ok", "cy@pool.example", "di@example.org");
+            .Attempt(0, "192.0.2.9", "ok", from: "ann@pool.example")
+            .Attempt(60, "198.51.100.9", "ok", "cy@pool.example", "di@example.org");
 
         var result = await Replay($"{log}", "--learn-domains", "--assume-retry", "10m");
 
@@ -85,7 +86,8 @@ public sealed class ShortcutTests : IDisposable
         const string Share = "60% of delivered mail would not have waited (3 of 5).\n";
         var status = await daemon.Text("status");
         Assert.StartsWith(Share, status);
-        Assert.Matches("dnswl +1 +let in at once\n +plausible-server +1 +let in at once\n +first-attempt +2 +let in while", status);
+        Assert.Matches(
+            "dnswl +1 +let in at once\n +plausible-server +1 +let in at once\n +first-attempt +2 +let in while", status);
         Assert.StartsWith(Share, await daemon.Text(["replay", scratch["events"], .. settings]));
     }
 

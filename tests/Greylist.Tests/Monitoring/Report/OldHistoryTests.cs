@@ -34,7 +34,8 @@ public sealed class OldHistoryTests : IDisposable
         var report = await daemon.Json("report");
 
         Assert.Matches("\"deferred\":2,\"passed\":1,.*\"straight\":4,.*\"trap_hits\":1,", report["total"].ToJsonString());
-        Assert.Equal(("example.com", "lure@example.org"), ((string)report["domains"][0]["domain"], (string)report["traps"][0]["recipient"]));
+        Assert.Equal("example.com", (string)report["domains"][0]["domain"]);
+        Assert.Equal("lure@example.org", (string)report["traps"][0]["recipient"]);
         Assert.Equal(0.8, (double)report["deliveries"]["share_at_once"]);
         Assert.Equal("exempt-recipient", (string)Assert.Single(report["first_contacts"].AsArray())["rule"]);
     }

@@ -66,7 +66,8 @@ public sealed class ReportTests : IDisposable
         await using var second = await new TestDaemon { Database = scratch["db"] }.Run();
         second.Time.Advance(TimeSpan.FromHours(12));
         await second.AdvanceUntil(
-            Wait.Until(() => History.Read(Noon, Noon).ContainsKey(new CountKey(Noon, Measure.NeverRetried))), TimeSpan.FromMinutes(1));
+            Wait.Until(() => History.Read(Noon, Noon).ContainsKey(new CountKey(Noon, Measure.NeverRetried))),
+            TimeSpan.FromMinutes(1));
         second.Time.Advance(TimeSpan.FromDays(5));
         await second.Attempt("127.0.4.1");
 
