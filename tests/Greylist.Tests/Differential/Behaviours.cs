@@ -91,8 +91,9 @@ internal static class Behaviours
             Gen.OneOf("EHLO ", "HELO ", "ehlo\t"),
             Seeded.Soup("mx", ".", "example", "_", "-", "[", "]", "1.2.3.4", " ", "\xe9", "(", "@"),
             (verb, name) => $"{verb}a{name}");
+        // Noise may leave a mailbox neither listed nor exempt, and then it waits like any other.
         return Gen.OneOf(
-            Path("MAIL FROM:", "{from}", " SIZE=10").Select(line => new Behaviour(line) { Mail = line }),
+            Path("MAIL FROM:", "{from}", " SIZE=10").Select(line => new Behaviour(line) { Mail = line, Retries = 1 }),
             Path("RCPT TO:", "{to}", " NOTIFY=NEVER").Select(line => new Behaviour(line) { Rcpt = line, Retries = 1 }),
             hello.Select(line => new Behaviour(line) { Hello = line, Retries = 2 })).Cases(count).Distinct();
 
