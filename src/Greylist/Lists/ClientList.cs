@@ -11,26 +11,32 @@ internal sealed class ClientList
     private readonly Dictionary<string, string> domains = new(StringComparer.OrdinalIgnoreCase);
     private readonly Dictionary<Network, string> networks = [];
     private readonly SortedSet<int> prefixLengths = [];
-    private readonly Patterns patterns = new();
+    private Patterns patterns = Patterns.None;
     private AddressSet addresses = AddressSet.Empty;
 
     public int Count => domains.Count + networks.Count + patterns.Count;
 
     /// <summary>Whether a client's name can matter, and is worth asking DNS for.</summary>
-    public bool HasNames => domains.Count + patterns.Count > 0;
+    public bool HasNames => domains.Count > 0 || patterns.Count > 0;
 
     public static ClientList Read(IEnumerable<SourceLine> lines, Action<string> warn)
     {
         var list = new ClientList();
+        List<SourceLine> patterns = [];
         foreach (var line in lines.WithoutComments())
         {
-            if (list.Add(line) is { } fault)
-                warn($"{line.Place}: {fault}; the line is skipped");
-            if (list.Count > MostEntries)
+            if (Patterns.IsPattern(line.Text))
+                patterns.Add(line);
+            else if (list.Add(line) is { } fault)
+                Skip(line, fault);
+            if (list.Count + patterns.Count > MostEntries)
                 throw line.Error($"the list has more than the limit of {MostEntries} entries");
         }
         list.addresses = AddressSet.Of(list.networks.Keys);
+        list.patterns = new Patterns(patterns, Skip);
         return list;
+
+        void Skip(SourceLine line, string fault) => warn($"{line.Place}: {fault}; the line is skipped");
     }
 
     /// <summary>The file and line of the narrowest network that holds the address.</summary>
@@ -73,8 +79,6 @@ internal sealed class ClientList
     private string? Add(SourceLine line)
     {
         var text = line.Text;
-        if (Patterns.IsPattern(text))
-            return patterns.Add(line);
         if (TryParseNetwork(text, out var network))
         {
             if (network.IsV6 && network.First.Unmapped is { IsV6: false } unmapped)

@@ -8,26 +8,54 @@ internal sealed partial class Patterns
     public const int MostPatterns = 1000;
     public const int LongestPattern = 1000;
 
-    private const RegexOptions Options =
-        RegexOptions.NonBacktracking | RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture;
+    private const int MostInOneMachine = 64;
+    private const RegexOptions Options = RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture;
 
-    private readonly List<(Regex Regex, string Place)> patterns = [];
+    private readonly List<(Regex Regex, string[] Places)> machines = [];
 
-    public int Count => patterns.Count;
+    /// <param name="refuse">Is given each line that cannot be used, and why.</param>
+    public Patterns(IReadOnlyList<SourceLine> lines, Action<SourceLine, string> refuse)
+    {
+        if (lines.Count > MostPatterns)
+            throw lines[MostPatterns].Error($"the list has more than the limit of {MostPatterns} patterns");
+        List<SourceLine> readable = [];
+        foreach (var line in lines)
+        {
+            if (SyntaxFault(line) is { } fault)
+                refuse(line, fault);
+            else
+                readable.Add(line);
+        }
+        foreach (var batch in readable.Chunk(MostInOneMachine))
+            Build(batch, refuse);
+    }
+
+    public static Patterns None { get; } = new([], refuse: (_, _) => { });
+
+    public int Count => machines.Sum(machine => machine.Places.Length);
 
     public static bool IsPattern(string text) => text is ['/', _, .., '/'];
 
-    /// <summary>Returns why the line cannot be used, if it cannot.</summary>
-    public string? Add(SourceLine line)
+    /// <summary>The file and line of a pattern that matches.</summary>
+    public string? Find(string text)
     {
-        if (patterns.Count == MostPatterns)
-            throw line.Error($"the list has more than the limit of {MostPatterns} patterns");
-        var pattern = line.Text[1..^1];
-        if (pattern.Length > LongestPattern)
+        foreach (var (regex, places) in machines)
+        {
+            if (regex.IsMatch(text) && regex.Match(text).Groups is var groups)
+                return places.Where((_, index) => groups[$"line{index}"].Success).First();
+        }
+        return null;
+    }
+
+    private static string Translated(SourceLine line) => PerlOnly().Replace(line.Text[1..^1], Translate);
+
+    private static string? SyntaxFault(SourceLine line)
+    {
+        if (line.Text.Length - 2 > LongestPattern)
             return $"the pattern is longer than the limit of {LongestPattern} characters";
         try
         {
-            patterns.Add((new Regex(PerlOnly().Replace(pattern, Translate), Options), line.Place));
+            _ = new Regex(Translated(line), Options);
             return null;
         }
         catch (RegexParseException error)
@@ -35,22 +63,28 @@ internal sealed partial class Patterns
             var cause = Text.Escape(error.Message[(error.Message.LastIndexOf("' at offset ", StringComparison.Ordinal) + 1)..]);
             return $"the pattern {Text.Quote(line.Text)} cannot be read{cause.TrimEnd('.')}";
         }
-        catch (NotSupportedException)
-        {
-            return $"the pattern {Text.Quote(line.Text)} cannot be run in linear time: "
-                + "it has a back reference, a look-around, an atomic group or a very large count";
-        }
     }
 
-    /// <summary>The file and line of the first pattern that matches.</summary>
-    public string? Find(string text)
+    /// <summary>A machine takes most of a megabyte, so patterns share one. A batch that cannot be built is halved.</summary>
+    private void Build(SourceLine[] lines, Action<SourceLine, string> refuse)
     {
-        foreach (var (regex, place) in patterns)
+        try
         {
-            if (regex.IsMatch(text))
-                return place;
+            var either = string.Join('|', lines.Select((line, index) => $"(?<line{index}>{Translated(line)})"));
+            var regex = new Regex(either, Options | RegexOptions.NonBacktracking);
+            machines.Add((regex, Array.ConvertAll(lines, line => line.Place)));
         }
-        return null;
+        catch (Exception error) when (error is NotSupportedException or RegexParseException)
+        {
+            if (lines is [var line])
+            {
+                refuse(line, $"the pattern {Text.Quote(line.Text)} cannot be run in linear time: "
+                    + "it has a back reference, a look-around, an atomic group or a very large count");
+                return;
+            }
+            Build(lines[..(lines.Length / 2)], refuse);
+            Build(lines[(lines.Length / 2)..], refuse);
+        }
     }
 
     private static string Translate(Match perl) => perl.Value switch

@@ -9,7 +9,7 @@ namespace Greylist.Lists;
 internal sealed class RecipientList
 {
     private readonly Dictionary<string, string> places = [];
-    private readonly Patterns patterns = new();
+    private Patterns patterns = Patterns.None;
 
     public int Count => places.Count + patterns.Count;
 
@@ -17,13 +17,16 @@ internal sealed class RecipientList
     public static RecipientList Read(IEnumerable<SourceLine> lines, Action<string>? warn = null)
     {
         var list = new RecipientList();
+        List<SourceLine> patterns = [];
         foreach (var line in lines.WithoutComments())
         {
-            if (!Patterns.IsPattern(line.Text))
+            if (Patterns.IsPattern(line.Text))
+                patterns.Add(line);
+            else
                 list.places.TryAdd(Key(line), line.Place);
-            else if (list.patterns.Add(line) is { } fault)
-                (warn ?? throw line.Error(fault))($"{line.Place}: {fault}; the line is skipped");
         }
+        list.patterns = new Patterns(
+            patterns, (line, fault) => (warn ?? throw line.Error(fault))($"{line.Place}: {fault}; the line is skipped"));
         return list;
     }
 

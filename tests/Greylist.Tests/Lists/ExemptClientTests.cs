@@ -54,6 +54,18 @@ public sealed class ExemptClientTests
     }
 
     [Fact]
+    public void Patterns_that_share_a_machine_keep_their_lines_and_outlive_a_bad_neighbour()
+    {
+        List<string> warnings = [];
+        var lines = Enumerable.Range(1, 70).Select(number => number == 9 ? "/(?=a)/" : $"/^a{number}$|^b{number}$/");
+        var list = ClientList.Read(Lines(string.Join('\n', lines)), warnings.Add);
+
+        Assert.StartsWith("list:9: ", Assert.Single(warnings));
+        Assert.All(
+            Enumerable.Range(1, 70), number => Assert.Equal(number == 9 ? null : $"list:{number}", list.Find($"b{number}")));
+    }
+
+    [Fact]
     public async Task A_pattern_that_would_backtrack_for_ever_ends()
     {
         var list = ClientList.Read(Lines("/^(a+)+$/"), Assert.Fail);
