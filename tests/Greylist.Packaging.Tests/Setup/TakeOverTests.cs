@@ -57,7 +57,7 @@ public class TakeOverTests
         Assert.Contains("450 4.2.0", await site.Mail("198.51.100.7", "-f early@example.com"));
         var before = await site.Files();
 
-        await site.Run("greylist setup --apply");
+        Assert.DoesNotContain("greylists too", await site.Run("greylist setup --apply"));
 
         Assert.Equal(
             "permit_mynetworks, reject_unauth_destination, check_sender_access inline:{ eve@example.com=REJECT }",

@@ -60,8 +60,8 @@ internal sealed class Installer(UndoRecord record, string configFile, Screen scr
 
     private void OpenBackend()
     {
-        foreach (var file in record.Files.Where(file => file.Trial is not null))
-            file.Write(file.Trial);
+        foreach (var file in record.Files.Where(file => !file.IsOurs))
+            file.Write(file.Trial ?? file.After);
         systemd.ReloadPostfix();
         if (!Ports.Await(() => Ports.IsTaken(Endpoint.Parse(record.Meeting))))
             throw new IOException($"Postfix did not open {record.Meeting}; its log says why");

@@ -100,6 +100,11 @@ internal sealed class Site(string configFile, Screen screen, CancellationToken i
             throw new InputException("an earlier setup did not finish; run 'greylist setup --undo' first");
         if (policy && !record.Policy)
             throw new InputException("Greylist has port 25 here; run 'greylist setup --undo' before you change to --policy");
+        var edited = record.Files.Where(file => !file.IsOurs).ToList();
+        if (edited.Count > 0 && !edited.Exists(file => PostfixSyntax.Mentions(Draft.Bytes(file.Path), record.Meeting)))
+            throw new InputException("Postfix's files were changed not to use Greylist; run 'greylist setup --undo' first");
+        if (withSystemd && !Systemd.DaemonIsRunning)
+            plan.Note("The daemon is not running. Start it with 'systemctl start greylist'.");
         var draft = plan.Open(configFile, isOurs: true);
         var observes = new SettingsEditor(draft).Get(PolicySettings.Observe);
         plan.Found("Postfix", $"{(record.Policy ? "asks Greylist at" : "is behind Greylist, on")} {record.Meeting}");

@@ -1,4 +1,3 @@
-using System.Text;
 using Greylist.Commands.Setup.Changes;
 using Greylist.Commands.Setup.Postfix;
 using Greylist.Runtime;
@@ -50,8 +49,7 @@ internal sealed class Uninstaller(UndoRecord record, string configFile, Screen s
         return (file, reverted, IsEdited: true, IsStuck: reverted is null);
     }
 
-    private bool NeedsUs(byte[]? postfixFile) => PostfixSyntax.Entries(Encoding.Latin1.GetString(postfixFile ?? []))
-        .Any(entry => entry.Text.Contains(record.Meeting, StringComparison.Ordinal));
+    private bool NeedsUs(byte[]? postfixFile) => PostfixSyntax.Mentions(postfixFile, record.Meeting);
 
     /// <summary>Postfix would defer all mail for a policy service that is gone.</summary>
     private void LeaveOut(PostgreyCommand postgrey)

@@ -64,6 +64,7 @@ public sealed class PlanTests : IDisposable
     [TheoryNeeding("postconf")]
     [InlineData("", "", "no service on port 25")]
     [InlineData("", "192.0.2.1:25 inet n - y - - smtpd\n192.0.2.2:25 inet n - y - 3 smtpd", "services on port 25 that differ")]
+    [InlineData("", $"{Smtp} -v\n127.0.0.1:25 inet n - y - - smtpd", "smtp overlaps the one on loopback")]
     [InlineData("", "smtp inet n - y - - spawn", "does not reach smtpd, but 'spawn'")]
     [InlineData("master_service_disable = inet", Smtp, "master_service_disable")]
     [InlineData("smtpd_upstream_proxy_protocol = haproxy", Smtp, "accept-proxy-from")]

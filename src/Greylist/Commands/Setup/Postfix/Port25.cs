@@ -31,7 +31,7 @@ internal sealed record Port25(
             return Refuse($"master.cf has services on port 25 that differ ({names}). Make them alike.");
         }
         if (postfix.List("master_service_disable").Intersect(["inet", $"{first.Name}/inet", $"{first.Name}.inet"]).Any())
-            return Refuse("master_service_disable turns port 25 off. Take it out of main.cf.");
+            return Refuse("master_service_disable turns port 25 off. If another instance has it, name that in MAIL_CONFIG.");
 
         var behind = first.Command == "postscreen" ? postfix.For(first)["smtpd_service_name"] : null;
         var smtpd = behind is null ? first : services.FindLast(service => service.Name == behind && service.Type == "pass");
@@ -39,6 +39,8 @@ internal sealed record Port25(
             return Refuse($"In master.cf, mail for port 25 does not reach smtpd, but {Text.Quote(smtpd?.Command ?? behind!)}.");
 
         var endpoints = listeners.SelectMany(service => Addresses(service, postfix, plan)).Distinct().ToList();
+        if (services.Except(listeners).Any(service => service.IsOnPort25) && endpoints.Exists(address => address.Value == 0))
+            return Refuse($"The service {first.Name} overlaps the one on loopback. Give it this host's public address.");
         return endpoints.Count == 0
             ? Refuse("Postfix listens on no address. Set inet_interfaces and inet_protocols in main.cf.")
             : new Port25(listeners, smtpd, postfix.For(smtpd), endpoints.ConvertAll(address => new Endpoint(address, 25)));

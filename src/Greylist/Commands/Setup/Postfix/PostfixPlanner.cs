@@ -38,6 +38,8 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
         }
         new MyNetworks(plan, settings).Run(port25.Settings);
         WriteGoodSettings(port25.Settings["myhostname"]);
+        if (observe && (postgrey is not null || (port25.HasPostscreen && !policy)))
+            plan.Note("While Greylist observes, it stops nobody, not even those whom postscreen or postgrey would have stopped.");
 
         return plan.IsBlocked ? null : new UndoRecord
         {
@@ -80,13 +82,8 @@ internal sealed class PostfixPlanner(Plan plan, Postconf postfix, string configF
                 settings.Set(ProcessSettings.User, SettingsEditor.Quote(account.Name), AsPackaged);
         }
         if (observe)
-        {
             settings.Set(PolicySettings.Observe, "true", "Greylist decides and logs, but nobody waits yet.");
-            plan.Note("While Greylist observes, it stops nobody, not even those whom postscreen or postgrey would have stopped.");
-        }
         else if (settings.Get(PolicySettings.Observe))
-        {
             plan.Note("The configuration has observe = true, so nobody waits until you take that out.");
-        }
     }
 }

@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.RegularExpressions;
 
 namespace Greylist.Commands.Setup.Postfix;
@@ -17,6 +18,10 @@ internal static partial class PostfixSyntax
     public static IEnumerable<Piece> Entries(string file) =>
         Entry().Matches(Comment().Replace(file, comment => new string(' ', comment.Length)))
             .Select(entry => new Piece(entry.Index, entry.Value.TrimEnd()));
+
+    /// <summary>Whether a file has this text outside its comments.</summary>
+    public static bool Mentions(byte[]? file, string text) =>
+        Entries(Encoding.Latin1.GetString(file ?? [])).Any(entry => entry.Text.Contains(text, StringComparison.Ordinal));
 
     /// <summary>Splits at white space, and in a list at commas too. What is in braces stays together.</summary>
     public static List<Piece> Words(Piece piece, bool isList)
