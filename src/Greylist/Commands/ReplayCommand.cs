@@ -46,7 +46,13 @@ internal sealed class ReplayCommand : Subcommand
         var (line, config, clock) = (invocation.CommandLine, invocation.Config, new RecordedClock());
         TimeSpan? interval = line.GetValue(assumeRetry) is { } text ? Flags.Read(assumeRetry, text, ReadInterval) : null;
         var (log, events) = files.Read(invocation);
-        var options = config.PolicyOptions() with { CanAdmit = true, Observe = false };
+        // A replay supposes a backend, so it also takes the settings that would be void without one.
+        var options = config.PolicyOptions() with
+        {
+            CanAdmit = true,
+            Observe = false,
+            Selective = config.Get(PolicySettings.Selective),
+        };
         var fetched = SpamdConfPart.Open(config, invocation.Time, invocation.Log);
         var lists = new OperatorLists(config.ListOptions(), new FileWatcher(), invocation.Log, fetched);
         var resolver = new DnsResolver(config.Get(PolicySettings.Resolver), TimeProvider.System);
