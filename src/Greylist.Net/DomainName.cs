@@ -22,7 +22,7 @@ public sealed record DomainName
     {
         name = null;
         var value = (text.EndsWith('.') ? text[..^1] : text).ToLowerInvariant();
-        if (value.EnumerateRunes().Any(NeedsMapping))
+        if (!Ascii.IsValid(value) && value.EnumerateRunes().Any(NeedsMapping))
             return false;
         try
         {

@@ -16,28 +16,30 @@ internal sealed class Responder(PolicyServiceOptions options, Greylister policy,
 
     public IEventSink? Events { get; init; }
 
-    public async ValueTask<AccessAction> AnswerAsync(PolicyRequest request)
+    private static ValueTask<AccessAction> Dunno => new(AccessAction.Dunno);
+
+    public ValueTask<AccessAction> AnswerAsync(PolicyRequest request)
     {
         if (request is not { IsAccessPolicy: true, Stage: not Stage.Other, Client: { } client })
-            return AccessAction.Dunno;
+            return Dunno;
         if (request.Account.Length > 0 || request.IsSubmission)
         {
             // Mail without a sender is a receipt or an automatic reply, which a spammer can draw out.
             if (request is { Stage: Stage.Rcpt, Account.Length: > 0, Sender.Length: > 0 })
                 UserWrote?.Invoke(request.Account, new Mailbox(request.Recipient));
-            return AccessAction.Dunno;
+            return Dunno;
         }
 
         var sender = new Mailbox(request.Sender);
         var waitsAtData = options.DeferAtData || MayBeCallout(sender);
         if (request.Stage == Stage.Data)
-            return waitsAtData ? await JudgeAsync(request, client, sender, RecipientsAtData(request)) : AccessAction.Dunno;
+            return waitsAtData ? JudgeAsync(request, client, sender, RecipientsAtData(request)) : Dunno;
         if (request.Recipient.Length == 0
             || (waitsAtData && !IsBlocked(client) && messages.Open(request).TryHold(request.Recipient)))
         {
-            return AccessAction.Dunno;
+            return Dunno;
         }
-        return await JudgeAsync(request, client, sender, [request.Recipient]);
+        return JudgeAsync(request, client, sender, [request.Recipient]);
     }
 
     public void Dispose() => current.Facts?.Dispose();

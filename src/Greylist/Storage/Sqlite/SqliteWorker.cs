@@ -8,8 +8,12 @@ internal sealed class SqliteWorker : IDisposable
 {
     private const int Idle = -1;
     private const int StallSeconds = 10;
+    private const int FullBatch = 50;
 
     private static readonly TimeSpan UpkeepInterval = TimeSpan.FromMilliseconds(250);
+
+    /// <summary>A commit costs as much as several triplets, so under load it pays to wait this long for more of them.</summary>
+    private static readonly TimeSpan GatherTime = TimeSpan.FromMilliseconds(2);
 
     private readonly SqliteFile file;
     private readonly Func<SqliteDatabase, bool>? upkeep;
@@ -99,10 +103,13 @@ internal sealed class SqliteWorker : IDisposable
     {
         lock (gate)
         {
+            var isUnderLoad = running.Count > 2;
             busySeconds = Idle;
             running.Clear();
             if (queued.Count == 0 && wait && !closed)
                 Monitor.Wait(gate, UpkeepInterval);
+            if (isUnderLoad && queued.Count is > 0 and < FullBatch && !closed)
+                Monitor.Wait(gate, GatherTime);
             (running, queued, busySeconds) = (queued, running, 0);
             return running.Count > 0 || !closed;
         }
