@@ -6,7 +6,7 @@ namespace Greylist.Bench;
 /// </summary>
 internal static class ListedAttempts
 {
-    private const int Sessions = 4000;
+    private const int Sessions = 2000;
     private const int AtOnce = 1000;
 
     public static async Task Run()
