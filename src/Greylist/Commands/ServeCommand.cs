@@ -10,7 +10,7 @@ namespace Greylist.Commands;
 internal sealed class ServeCommand() : Subcommand(
     "serve",
     "Run the daemon: tarpit, greylist, and pass good clients to the mail server.",
-    "greylist serve --listen [::]:25 --backend 127.0.0.1:2525 --nospamd /etc/greylist/nospamd",
+    "greylist serve --listen '[::]:25' --backend 127.0.0.1:2525 --nospamd /etc/greylist/nospamd",
     AllSettings.Each)
 {
     protected override bool FindsSystemConfig => false;

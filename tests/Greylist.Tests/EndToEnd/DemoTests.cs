@@ -12,7 +12,7 @@ public class DemoTests
         Assert.Matches(
             """
             (?s)^A real mail server.*250  ann@example.com +plausible-server
-            A bot.*451  deals@spam.example +first-attempt: the reverse name .*
+            A bot.*451  deals@spam.example +first-attempt\s+\(the reverse name .*
               250  cy@example.net +ripe
             .*250  codes@provider.example +nospamd
             66% of delivered mail did not wait

@@ -1,3 +1,5 @@
+using Greylist.Tests.PolicyService;
+
 namespace Greylist.Tests.Monitoring;
 
 /// <summary>However mail got in, no command counts it as stopped or lost, and all agree on whether it waited.</summary>
@@ -112,6 +114,26 @@ public sealed class DeliveredMailTests : IDisposable
             await daemon.Text("status"));
         Assert.Matches(
             """(?s)class="lead"><span><b>75%</b> of delivered.*<th>exempt-recipient</th>""", await daemon.Text("report"));
+    }
+
+    [Fact]
+    public async Task The_policy_service_is_counted_alike_and_its_log_replays_to_the_same_share()
+    {
+        await using var daemon = await TestDaemon.Start([.. PolicyClient.Flags, "--events", scratch["events"]]);
+        using var smtpd = await PolicyClient.Connect(daemon.Port);
+        await smtpd.Ask("192.0.2.1");
+        await smtpd.Ask("198.51.100.1", "recipient=postmaster@example.org");
+        daemon.Time.Advance(TestDaemon.PassTime);
+        await smtpd.Ask("192.0.2.1");
+        await smtpd.Ask("192.0.2.1", "recipient=cy@example.org");
+        await Asking.LinesOnce(scratch["events"], "link-disconnect", times: 4);
+
+        var status = await daemon.Json("status");
+        Assert.Equal((2, 1), ((int)status["deliveries"]["at_once"], (int)status["deliveries"]["after_wait"]));
+        Assert.Equal(["exempt-recipient", "first-attempt"], status["first_contacts"].AsArray().Select(each => $"{each["rule"]}"));
+        Assert.Equal(0, (int)status["tables"]["domains"]);
+        foreach (var other in new[] { await daemon.Json("report"), await daemon.Json("replay", scratch["events"], "--no-dns") })
+            Assert.Equal(status["deliveries"].ToJsonString(), other["deliveries"].ToJsonString());
     }
 
     [Fact]

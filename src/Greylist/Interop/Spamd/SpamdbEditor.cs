@@ -58,6 +58,9 @@ internal sealed class SpamdbEditor(IEnumerable<Entry> stored, PolicyOptions opti
     {
         _ when Address.TryParse(key, out _) => $"no entry for {key}; 'greylist explain {key}' shows how it is treated",
         _ when IsKey(key) => $"no entry for {Text.Escape(key)}; for its mail, see 'greylist explain --sender' or '--recipient'",
+        _ when key.Contains('.') && key.Any(char.IsLetter) && !key.Contains('/') =>
+            $"{Text.Quote(key)} is not an IP address or a mail address{Hint(key)}, "
+            + "and 'greylist export domains' lists the learned domains",
         _ => $"{Text.Quote(key)} is not an IP address or a mail address{Hint(key)}",
     });
 

@@ -63,6 +63,7 @@ internal sealed class StatusReader(TrafficCounters counters, Health health, Even
             ["white"] = Entries.Count(EntryKind.White),
             ["trapped"] = Entries.Count(EntryKind.Trapped),
             ["spamtraps"] = Entries.Count(EntryKind.Spamtrap),
+            ["domains"] = Entries.Count(EntryKind.Domain),
         };
         if (triplets is { } count)
             tables["triplets"] = count;
