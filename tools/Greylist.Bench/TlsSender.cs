@@ -54,7 +54,9 @@ internal sealed class TlsSender : IDisposable
     /// <summary>Makes the server sign, and goes no further.</summary>
     public async Task BeginHandshake(byte[] hello)
     {
-        await Expect("STARTTLS", '2');
+        // Past max-handshakes the answer is 454.
+        if ((await Ask("STARTTLS"))[0] == '4')
+            return;
         await stream.WriteAsync(hello);
         Assert.True(await stream.ReadAsync(buffer) > 0 && buffer[0] == 22, "the server sent no hello");
     }
@@ -96,6 +98,12 @@ internal sealed class TlsSender : IDisposable
 
     private async Task Expect(string command, char kind)
     {
+        var reply = await Ask(command);
+        Assert.True(reply[0] == kind, $"{command}: {reply}");
+    }
+
+    private async Task<string> Ask(string command)
+    {
         using var deadline = new CancellationTokenSource(Wait.Limit);
         if (command is not null)
             await stream.WriteAsync(Encoding.ASCII.GetBytes(command + "\r\n"), deadline.Token);
@@ -105,6 +113,6 @@ internal sealed class TlsSender : IDisposable
             var count = await stream.ReadAsync(buffer, deadline.Token);
             reply += count > 0 ? Encoding.ASCII.GetString(buffer, 0, count) : throw new IOException($"no reply to {command}");
         }
-        Assert.True(reply[0] == kind, $"{command}: {reply}");
+        return reply;
     }
 }
