@@ -22,7 +22,7 @@ internal static class PolicyRequests
     {
         var port = Ports.Next();
         using var server = await Server.Greylist("--policy-listen", $"127.0.0.1:{port}", "--exempt-clients", Whitelist);
-        return await Cost(port, 50_000, server.Id);
+        return await Cost(port, 40_000, server.Id);
     }
 
     private static async Task<double> Postgrey()
@@ -31,7 +31,7 @@ internal static class PolicyRequests
         (await Child.Run("chown", "postgrey", state.Folder)).Succeeded();
         using var server = await Server.Peer(
             ["postgrey", "--inet=127.0.0.1:{port}", $"--dbdir={state.Folder}", $"--whitelist-clients={Whitelist}"]);
-        return await Cost(server.Port, 3000, server.Id);
+        return await Cost(server.Port, 2500, server.Id);
     }
 
     /// <summary>Microseconds a request. Each connection waits for its answer before it asks again, as smtpd does.</summary>
