@@ -13,7 +13,7 @@ internal sealed class TlsSender : IDisposable
     private readonly byte[] buffer = new byte[8192];
     private Stream stream;
 
-    private TlsSender(Socket socket) => (stream, socket.NoDelay) = (new NetworkStream(socket, ownsSocket: true), true);
+    private TlsSender(Stream plain) => stream = plain;
 
     /// <summary>
     /// An OpenSSL configuration with one group, which this process then uses. A host that prefers P-384 would spend most of
@@ -24,7 +24,9 @@ internal sealed class TlsSender : IDisposable
     /// <summary>A client that has been greeted and has said EHLO, in plain text.</summary>
     public static async Task<TlsSender> Greeted(int port, string client)
     {
-        var sender = new TlsSender(await Load.Connect(port, client));
+        var socket = await Load.Connect(port, client);
+        socket.NoDelay = true;
+        var sender = new TlsSender(new NetworkStream(socket, ownsSocket: true));
         await sender.Expect(null, '2');
         await sender.Expect("EHLO out.example.net", '2');
         return sender;

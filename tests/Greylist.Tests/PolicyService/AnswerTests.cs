@@ -3,7 +3,7 @@ using static Greylist.Tests.PolicyService.PolicyClient;
 namespace Greylist.Tests.PolicyService;
 
 /// <summary>What the policy service answers, with no SMTP port and no backend.</summary>
-public sealed class AnswerTests : IAsyncLifetime
+public sealed class AnswerTests : IAsyncLifetime, IDisposable
 {
     private const string Client = "192.0.2.1";
     private const string Waited = "PREPEND X-Greylist: delayed 300 seconds by greylist-";
@@ -18,8 +18,9 @@ public sealed class AnswerTests : IAsyncLifetime
     {
         smtpd.Dispose();
         await daemon.DisposeAsync();
-        scratch.Dispose();
     }
+
+    public void Dispose() => scratch.Dispose();
 
     [Fact]
     public async Task A_stranger_is_deferred_and_its_retry_gets_one_header_for_all_recipients()
