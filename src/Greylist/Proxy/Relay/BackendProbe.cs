@@ -51,6 +51,12 @@ internal sealed class BackendProbe(BackendConnector connector, BackendOptions op
                     AsksForCertificate = backend.IsSecure ? backend.AskedForCertificate : null,
                 };
             }
+            catch (BackendException error) when (backend.AskedForCertificate && error is not OpenRelayException)
+            {
+                // It insists on a client certificate, which only a relayed client can show.
+                backend.Dispose();
+                return offer with { AsksForCertificate = true };
+            }
             catch (BackendTlsException error)
             {
                 // After a failed handshake there is no way to say goodbye.
