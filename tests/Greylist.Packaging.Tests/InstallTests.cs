@@ -2,9 +2,10 @@ namespace Greylist.Packaging.Tests;
 
 /// <summary>The ways to install besides the .deb. The demo is the main job: defer, deliver the retry, and run spfwalk.</summary>
 [Collection(nameof(Packages))]
+[Trait("Speed", "Slow")]
 public class InstallTests(Packages packages)
 {
-    private const string Delivered = "from 127.20.0.1, Subject: Lunch?";
+    private const string Delivered = "250  cy@example.net          ripe";
 
     [FactNeeding("git", "python3")]
     public async Task A_clone_builds_and_does_the_main_job()
@@ -48,8 +49,9 @@ public class InstallTests(Packages packages)
     [FactNeeding("git")]
     public async Task The_version_is_written_in_one_place()
     {
+        var notInAnAddress = "(^|[^0-9.])" + Packages.Version.Replace(".", @"\.");
         var found = await Child.Run(
-            "git", "-C", Repository.Root, "grep", "-lwF", Packages.Version, "--", "Directory.Build.*", "src", "tools", "data");
+            "git", "-C", Repository.Root, "grep", "-lE", notInAnAddress, "--", "Directory.Build.*", "src", "tools", "data");
 
         Assert.Equal(["Directory.Build.props"], found.Lines);
     }

@@ -4,6 +4,7 @@ using Greylist.Manual;
 namespace Greylist.Packaging.Tests;
 
 /// <summary>The generated pages and completions, read by mandoc and by the real shells.</summary>
+[Trait("Speed", "Slow")]
 public sealed partial class ManualTests : IDisposable
 {
     /// <summary>zsh completes only in its line editor, so this types into one and prints what is offered to compadd.</summary>

@@ -1,6 +1,7 @@
 namespace Greylist.Packaging.Tests;
 
 /// <summary><c>--user</c>, on a system that has a user <c>mx</c> who is also in the group <c>keys</c>.</summary>
+[Trait("Speed", "Slow")]
 public class UserTests
 {
     private const string Greylist = "/mnt/given/greylist";

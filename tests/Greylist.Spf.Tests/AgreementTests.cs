@@ -3,6 +3,7 @@ using CsCheck;
 namespace Greylist.Spf.Tests;
 
 /// <summary>The walk against check_host, on generated zones whose addresses are few enough to try them all.</summary>
+[Trait("Speed", "Slow")]
 public class AgreementTests
 {
     private const int Domains = 5;

@@ -50,16 +50,16 @@ public class OtherServerTests
         var lines = await Printed(system, """
             openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=mx -keyout /etc/mx.key -out /etc/mx.pem 2> /dev/null
             cat > /etc/smtpd.conf <<'END'
-            pki mx cert "/etc/mx.pem"
-            pki mx key "/etc/mx.key"
-            listen on 0.0.0.0 port 25 tls pki mx hostname "mx.example.org" tag MX
-            listen on 0.0.0.0 port 587 tls-require pki mx auth
+            pki site cert "/etc/mx.pem"
+            pki site key "/etc/mx.key"
+            listen on 0.0.0.0 port 25 tls pki site hostname "mx.example.org" tag MX
+            listen on 0.0.0.0 port 587 tls-require pki site auth
             action "deliver" maildir
             match from any for local action "deliver"
             END
             """);
 
-        Assert.Equal("listen on 127.0.0.1 port 2525 proxy-v2 tls pki mx hostname \"mx.example.org\" tag MX", lines[1]);
+        Assert.Equal("listen on 127.0.0.1 port 2525 proxy-v2 tls pki site hostname \"mx.example.org\" tag MX", lines[1]);
         Assert.Contains("hostname = \"mx.example.org\"\ncertificate = [\"/etc/mx.pem\"]\nkey = [\"/etc/mx.key\"]", lines[2]);
         await system.Run($"sed -i 's/^{lines[0]}$/{lines[1]}/' /etc/smtpd.conf; grep -q proxy-v2 /etc/smtpd.conf");
         await system.Run($"{OpenSmtpd} -n");

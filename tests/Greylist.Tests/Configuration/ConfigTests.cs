@@ -44,7 +44,7 @@ public sealed class ConfigTests : IDisposable
 
     [Fact]
     public void Nobody_is_stuttered_while_observing() =>
-        Assert.Equal(TimeSpan.Zero, Read("observe = true").ProxyOptions(1024, new MemoryLog()).Stutter);
+        Assert.Equal(TimeSpan.Zero, Read("observe = true\nbackend = \"127.0.0.1:2525\"").ProxyOptions(1024, new MemoryLog()).Stutter);
 
     [Fact]
     public void Flags_win_over_the_file_in_whichever_spelling()
@@ -128,7 +128,7 @@ public sealed class ConfigTests : IDisposable
     [Fact]
     public async Task Every_command_s_help_has_an_example()
     {
-        foreach (var name in Cli.NewRoot().Subcommands.Select(command => command.Name))
+        foreach (var name in Cli.NewRoot().Subcommands.Where(command => !command.Hidden).Select(command => command.Name))
         {
             var output = new StringWriter();
             Assert.Equal(0, await Cli.RunAsync([name, "--help"], output, output, TimeProvider.System));

@@ -1,5 +1,6 @@
 namespace Greylist.Tests.EndToEnd;
 
+[Trait("Speed", "Slow")]
 public class DemoTests
 {
     [FactNeeding("python3")]

@@ -4,6 +4,7 @@ using static Greylist.Tests.Proxy.Tls.TlsSteps;
 namespace Greylist.Tests.EndToEnd;
 
 /// <summary>The executable before each real mail server, all set up as docs/mail-servers.md says.</summary>
+[Trait("Speed", "Slow")]
 public class MailServerTests
 {
     [TheoryNeeding(Needs.Root, "postfix")]

@@ -6,6 +6,7 @@ using MimeKit;
 namespace Greylist.Tests.EndToEnd;
 
 /// <summary>Real senders, the executables and a real Postfix. These run on the real clock, with a short passtime.</summary>
+[Trait("Speed", "Slow")]
 public class MainJobTests
 {
     [FactNeeding(Needs.Root, "postfix", "swaks")]

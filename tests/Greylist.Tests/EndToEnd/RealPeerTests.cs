@@ -4,6 +4,7 @@ using static Greylist.Tests.Proxy.Tls.TlsSteps;
 namespace Greylist.Tests.EndToEnd;
 
 /// <summary>Real programs on the clients' side of the executable.</summary>
+[Trait("Speed", "Slow")]
 public class RealPeerTests
 {
     [FactNeeding(Needs.Root, "postfix")]

@@ -4,6 +4,7 @@ using Xunit.Abstractions;
 
 namespace Greylist.Tests.EndToEnd;
 
+[Trait("Speed", "Slow")]
 public sealed class RedisClusterTests(ITestOutputHelper output) : StoreLab
 {
     private const int Senders = 4;

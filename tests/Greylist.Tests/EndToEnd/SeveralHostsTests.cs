@@ -4,6 +4,7 @@ using Greylist.Tests.Storage;
 namespace Greylist.Tests.EndToEnd;
 
 /// <summary>The executable against real Redis servers.</summary>
+[Trait("Speed", "Slow")]
 public sealed class SeveralHostsTests : StoreLab
 {
     private const string Password = "s3cret/p@ss#word";
@@ -34,7 +35,9 @@ public sealed class SeveralHostsTests : StoreLab
         Assert.StartsWith("250 ", await one.Attempt("127.1.0.1", to: "other@example.org"));
         Assert.Equal(Sender.Greylisted, await one.Attempt("127.2.0.1"));
         Assert.StartsWith("250 ", await one.Attempt("127.2.0.1"));
-        Assert.Equal(new Outcome(1, "", $"greylist: {redis.Url}: cannot connect\n"), await Run("db", "--store", redis.Url));
+        Assert.Equal(
+            new Outcome(1, "", $"greylist: {redis.Url}: cannot connect; check the address, and that the server runs\n"),
+            await Run("db", "--store", redis.Url));
     }
 
     [FactNeeding(RedisServer.Program)]

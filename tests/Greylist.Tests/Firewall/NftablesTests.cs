@@ -5,6 +5,7 @@ using System.Text.RegularExpressions;
 namespace Greylist.Tests.Firewall;
 
 /// <summary>The shipped rules, the executable and the kernel. One namespace is the MX, and the other is everyone else.</summary>
+[Trait("Speed", "Slow")]
 public sealed class NftablesTests : IAsyncLifetime, IDisposable
 {
     private const string Mx4 = "192.0.2.25", Mx6 = "2001:db8::25", Backup4 = "192.0.2.26", Backup6 = "2001:db8::26";

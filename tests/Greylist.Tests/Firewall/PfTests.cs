@@ -7,6 +7,7 @@ namespace Greylist.Tests.Firewall;
 /// <summary>
 /// pf is not at hand, so a script stands in for pfctl. It takes only the forms of pfctl(8) that we mean to use.
 /// </summary>
+[Trait("Speed", "Slow")]
 public sealed class PfTests : IDisposable
 {
     private const string Pfctl = """

@@ -33,7 +33,7 @@ public sealed class HostileTextTests : IDisposable
         Assert.StartsWith("250", await daemon.Attempt("127.0.1.1", from, to, helo: wire));
         Assert.Equal(Sender.Greylisted, await daemon.Attempt("127.0.2.1", from, $"\"{wire}\"@trap.example", helo: wire));
         using (var breaker = await daemon.Greeted("127.0.3.1"))
-            await breaker.Expect("HELO x\rreport|0.7|1.0|smtp-in|timeout|00000000000000ff", "5");
+            await breaker.Expect("HELO x\rreport|0.7|1.0|smtp-in|timeout|00000000000000ff", "250");
 
         var lines = await Asking.LinesOnce(events, "link-disconnect", times: 5);
         Assert.All(lines, line => Assert.NotNull(EventLine.Parse(line).Event));

@@ -8,6 +8,7 @@ using Microsoft.Extensions.Time.Testing;
 namespace Greylist.Tests.Storage;
 
 /// <summary>Whatever happens to the database, mail keeps moving.</summary>
+[Trait("Speed", "Slow")]
 public sealed class StoreFaultTests : IDisposable
 {
     private readonly Scratch scratch = new();

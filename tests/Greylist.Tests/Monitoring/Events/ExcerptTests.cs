@@ -30,7 +30,7 @@ public sealed class ExcerptTests : IDisposable
         Assert.Equal(
             [
                 "  12:00:03  C: RCPT TO:<bob@example.org>", "  12:00:03  -- defer rule=first-attempt passes-in=5m",
-                $"  12:00:03  S: {Sender.Greylisted}", "  12:00:03  C: QUIT",
+                $"  12:00:03  S: {Sender.Greylisted} Greylisted for 300 seconds.", "  12:00:03  C: QUIT",
             ],
             lines[^7..^3]);
         Assert.Equal("  12:00:03  -- disconnected after 3s", lines[^2]);

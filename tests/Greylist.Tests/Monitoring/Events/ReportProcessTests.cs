@@ -3,6 +3,7 @@ using Greylist.Runtime.Logging;
 
 namespace Greylist.Tests.Monitoring.Events;
 
+[Trait("Speed", "Slow")]
 public sealed class ReportProcessTests : IDisposable
 {
     private const string Handshake = """while read -r line && [ "$line" != 'config|ready' ]; do :; done""";

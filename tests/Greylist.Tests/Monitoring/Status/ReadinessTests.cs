@@ -24,6 +24,7 @@ public sealed class ReadinessTests : IDisposable
         await mx.Ripen(Client);
 
         Assert.StartsWith("250", await mx.Attempt(Client));
+        await mx.Log.Shows("going on with the local copy");
         var (code, body) = await Asking.Get(port, "/health");
         Assert.Equal(HttpStatusCode.OK, code);
         Assert.StartsWith("ok\nstore: redis://", body);

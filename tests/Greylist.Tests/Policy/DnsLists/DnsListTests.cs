@@ -114,7 +114,7 @@ public class DnsListTests
 
         dns.Replace($"2.0.0.127.{Key}.wl.example. A 127.0.10.3\n1.0.21.127.{Key}.wl.example. A 127.0.10.3");
         await mx.AdvanceUntil(Wait.Until(() => mx.Log.Count("dnsbl wl.example: working again") == 1), TimeSpan.FromSeconds(1));
-        Assert.StartsWith("250", await mx.Attempt("127.21.0.1"));
+        Assert.StartsWith("250", await mx.Attempt("127.21.0.1", "cy@example.net"));
         Assert.Equal(1, mx.Log.Count("admit rule=dnswl source=wl.example (score -1)"));
         Assert.All([.. shown, $"{mx.Log}"], text => Assert.DoesNotContain(Key, text));
     }

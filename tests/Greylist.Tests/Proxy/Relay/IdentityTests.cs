@@ -5,6 +5,7 @@ using static Greylist.Tests.Proxy.Tls.TlsSteps;
 namespace Greylist.Tests.Proxy.Relay;
 
 /// <summary>What a real Postfix learns of the client, and what happens when it and we disagree about how.</summary>
+[Trait("Speed", "Slow")]
 public sealed class IdentityTests : IDisposable
 {
     private const string TrustsXclient = "smtpd_authorized_xclient_hosts = 127.0.0.1";

@@ -4,6 +4,7 @@ using Greylist.Storage.Sqlite;
 namespace Greylist.Tests.Storage.Redis;
 
 /// <summary>The daemon's store while Redis is away, and when it is back.</summary>
+[Trait("Speed", "Slow")]
 public sealed class OutageTests : StoreLab
 {
     private static readonly TimeSpan Minute = TimeSpan.FromMinutes(1);

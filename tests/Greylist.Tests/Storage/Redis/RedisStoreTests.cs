@@ -5,6 +5,7 @@ using Greylist.Storage.Sqlite;
 namespace Greylist.Tests.Storage.Redis;
 
 /// <summary>What Redis has beyond the contract: keys, TTLs, clocks and several hosts.</summary>
+[Trait("Speed", "Slow")]
 public sealed class RedisStoreTests : StoreLab
 {
     private RedisServer redis;
