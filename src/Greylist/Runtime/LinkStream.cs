@@ -12,7 +12,7 @@ internal sealed class LinkStream(EventLoop loop, Link link, ReadOnlyMemory<byte>
     private readonly byte[] ahead = new byte[512];
     private ReadOnlyMemory<byte> unread = alreadyRead;
 
-    /// <summary>Whether the reader goes on in a pool thread, because what it does with the input takes long.</summary>
+    /// <summary>Whether what the reader does with the input is <see cref="HeavyWork"/>.</summary>
     public bool ReadsOffLoop { get; set; }
 
     public override bool CanRead => true;
@@ -42,8 +42,8 @@ internal sealed class LinkStream(EventLoop loop, Link link, ReadOnlyMemory<byte>
                 (unread, count) = (ahead.AsMemory(0, count), 0);
         }
         LeaveLoop();
-        if (ReadsOffLoop && IsOnLoop)
-            await Task.Yield();
+        if (ReadsOffLoop && IsOnLoop && count > 0)
+            await default(HeavyWork);
         return count == Link.Failed ? throw Dropped() : count;
     }
 
