@@ -1,4 +1,4 @@
-using System.Security.Cryptography;
+using System.IO.Hashing;
 using System.Text;
 using Greylist.Runtime.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
@@ -49,9 +49,9 @@ internal sealed class LastGoodCopies(string? folder, bool saves, ILogger log)
     private static (long Length, DateTime Modified) StampOf(FileStream file) =>
         file.CanSeek ? (file.Length, File.GetLastWriteTimeUtc(file.SafeFileHandle)) : default;
 
-    /// <summary>Named after the setting and the file, and after the version of this format.</summary>
-    private string CopyOf(string kind, string path) => Path.Combine(
-        folder!, $"{kind}-{Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(Path.GetFullPath(path)))[..12])}.v1");
+    /// <summary>Named after the setting, the file and this format's version. SHA-256 would load OpenSSL, which takes 4 MB.</summary>
+    private string CopyOf(string kind, string path) =>
+        Path.Combine(folder!, $"{kind}-{XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(Path.GetFullPath(path))):x16}.v1");
 
     private void Save(string copy, FileStream file, (long Length, DateTime Modified) stamp)
     {
