@@ -66,6 +66,7 @@ public class AccessTableTests
         AddressTable.ReadExcluded(Lines("192.0.2.0/25 ok\n192.0.2.192/26 dunno\n192.0.2.0/24 reject\n!198.51.100.1")).ToString());
 
     [FactNeeding("postmap")]
+    [Trait("Speed", "Slow")]
     public async Task Every_address_gets_the_verdict_of_postmap()
     {
         var pattern = Gen.Select(Gen.Int[0, 9], CornerNetwork, (dice, network) => $"{(dice == 0 ? "!" : "")}{network}");

@@ -3,6 +3,7 @@ using System.Text.Json;
 namespace Greylist.Spf.Tests;
 
 /// <summary>The spfwalk executable, with a DNS server and a folder of its own.</summary>
+[Trait("Speed", "Slow")]
 public abstract class CommandTest : IDisposable
 {
     protected static readonly string Program = Repository.Executable("spfwalk");

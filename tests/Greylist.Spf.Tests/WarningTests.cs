@@ -1,6 +1,5 @@
 namespace Greylist.Spf.Tests;
 
-[Trait("Speed", "Slow")]
 public class WarningTests : CommandTest
 {
     [Fact]

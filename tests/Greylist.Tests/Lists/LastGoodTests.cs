@@ -2,6 +2,7 @@ using Greylist.Tests.Monitoring;
 
 namespace Greylist.Tests.Lists;
 
+[Trait("Speed", "Slow")]
 public sealed class LastGoodTests : IDisposable
 {
     private readonly Scratch scratch = new();
@@ -89,7 +90,6 @@ public sealed class LastGoodTests : IDisposable
     }
 
     [Fact]
-    [Trait("Speed", "Slow")]
     public async Task A_failing_refresh_shows_in_status_and_check_until_it_works_again()
     {
         var (table, local) = (scratch["nospamd"], scratch.Write("ours", "192.0.2.1\n"));

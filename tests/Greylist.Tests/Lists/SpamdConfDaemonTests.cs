@@ -4,6 +4,7 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace Greylist.Tests.Lists;
 
+[Trait("Speed", "Slow")]
 public sealed class SpamdConfDaemonTests : IDisposable
 {
     private readonly Scratch scratch = new();

@@ -4,6 +4,7 @@ using Microsoft.Extensions.Time.Testing;
 
 namespace Greylist.Tests.Monitoring.Checks;
 
+[Trait("Speed", "Slow")]
 public sealed class CheckCommandTests : IDisposable
 {
     private readonly FakeTimeProvider time = new(DateTimeOffset.UtcNow);

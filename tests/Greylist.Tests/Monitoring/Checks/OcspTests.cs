@@ -10,6 +10,7 @@ using Microsoft.Extensions.Time.Testing;
 namespace Greylist.Tests.Monitoring.Checks;
 
 /// <summary>OCSP, with every response made by <c>openssl ocsp</c>.</summary>
+[Trait("Speed", "Slow")]
 public sealed class OcspTests : IDisposable
 {
     private const string Good = "V\t21200101000000Z\t", Revoked = "R\t21200101000000Z\t250607080910Z,keyCompromise";

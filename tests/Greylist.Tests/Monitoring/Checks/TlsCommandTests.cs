@@ -4,6 +4,7 @@ using Greylist.Tests.Proxy.Tls;
 
 namespace Greylist.Tests.Monitoring.Checks;
 
+[Trait("Speed", "Slow")]
 public sealed class TlsCommandTests : IDisposable
 {
     private static readonly TestCertificate Own = TestCertificate.For("*.example.org");

@@ -41,6 +41,7 @@ public sealed class MetricsTests : IDisposable
     }
 
     [FactNeeding("promtool")]
+    [Trait("Speed", "Slow")]
     public async Task Promtool_accepts_the_metrics_whatever_the_lists_are_called()
     {
         var list = scratch.Write("odd \"name\\\nhere", "127.0.9.1\n");

@@ -5,6 +5,7 @@ using static Greylist.Tests.Proxy.Tls.TlsSteps;
 
 namespace Greylist.Tests.Proxy.Tls;
 
+[Trait("Speed", "Slow")]
 public sealed class BackendTlsTests : IDisposable
 {
     private static readonly TestCertificate Backend = TestCertificate.For("backend.example.org");

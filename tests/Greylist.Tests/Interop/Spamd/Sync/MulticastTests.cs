@@ -1,6 +1,7 @@
 namespace Greylist.Tests.Interop.Spamd.Sync;
 
 /// <summary>Two daemons, each in a network namespace of its own, with nothing but one link between them.</summary>
+[Trait("Speed", "Slow")]
 public sealed class MulticastTests
 {
     private readonly string[] spaces = [$"greylist-sync-{Environment.ProcessId}-1", $"greylist-sync-{Environment.ProcessId}-2"];
