@@ -47,7 +47,7 @@ public class DebTests(Packages packages)
         using var system = await Installed();
         await system.Run($"""
             sed -i -E 's/^#(backend|events) /\1 /; s/^#passtime.*/passtime = "0"\nstutter = 0/; s/:8025/:25/' {Configuration}
-            echo public.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
+            echo provider.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
             spamdb -a 127.40.0.1
             """);
         await system.ServeNeighbours();
@@ -79,7 +79,7 @@ public class DebTests(Packages packages)
         var line = (await system.Run("tail -n 1 /usr/share/greylist/greylist.cron")).Split(' ', 7);
 
         Assert.Equal("", await system.Run($"""
-            echo provider.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
+            echo public.example > /etc/greylist/domains.txt; echo 192.0.2.25 >> /etc/greylist/nospamd.local
             setpriv --reuid {line[5]} --regid {line[5]} --init-groups {line[6]} 2>&1
             """));
         Assert.Equal("198.51.100.0/25\n192.0.2.25", await system.Run("grep '^[0-9]' /var/lib/greylist/nospamd"));

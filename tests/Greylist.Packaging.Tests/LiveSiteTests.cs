@@ -38,7 +38,8 @@ public class LiveSiteTests(Packages packages)
         await site.Greylists("198.51.100.7", "--tls");
         Assert.Contains(Deferred, await site.Mail("203.0.113.7", "-f waiting@example.com"));
         const string State = $"cat {Config}; greylist db | sort";
-        await Wait.Until(async () => (await site.Run(State)).Contains("WHITE|198.51.100.7|"));
+        // The count of a white client's connections is written a little later.
+        await Wait.Until(async () => (await site.Run("greylist db | grep -F 'WHITE|198.51.100.7|' || true")).EndsWith("|2|1"));
         var before = await site.Run(State);
         Assert.True(before.Split('\n').Length > 10_000);
 
