@@ -80,8 +80,11 @@ public sealed class MailServerTests : IDisposable
             umask {Unit("UMask")}
             exec setpriv --reuid nobody --regid nogroup --clear-groups --no-new-privs --bounding-set -all "$@"
             """;
+        // The clone may be in a folder that the other user cannot enter.
+        (await Child.Run("cp", "-r", Path.GetDirectoryName(DaemonProcess.Greylist), scratch["bin"])).Succeeded();
         using var daemon = await new DaemonProcess
         {
+            Executable = scratch["bin/greylist"],
             Database = scratch["state/greylist.db"],
             Launcher = ["unshare", "--mount", "sh", "-ec", confine, "sh"],
         }.Run("--config", scratch.Write("greylist.toml", Moved(manual.Lines(Section, "greylist.toml"))), "--passtime", "1s");
